@@ -1,0 +1,85 @@
+// Package maybe holds a number that may be unknown, so that "unknown" can
+// never be mistaken for 0.
+package maybe
+
+import (
+	"encoding/json"
+	"math"
+	"strconv"
+)
+
+// Float is a finite number or, as its zero value, unknown. In JSON unknown is null.
+type Float struct {
+	value float64
+	known bool
+}
+
+// Of returns v, or unknown if v is NaN or infinite.
+func Of(v float64) Float {
+	if math.IsNaN(v) || math.IsInf(v, 0) {
+		return Float{}
+	}
+	return Float{value: v, known: true}
+}
+
+// Positive returns v if it is above zero, and unknown otherwise.
+func Positive(v float64) Float {
+	if v <= 0 {
+		return Float{}
+	}
+	return Of(v)
+}
+
+// Get returns the number and whether it is known.
+func (f Float) Get() (float64, bool) { return f.value, f.known }
+
+// Known reports whether there is a number.
+func (f Float) Known() bool { return f.known }
+
+// Or returns the number, or fallback if it is unknown.
+func (f Float) Or(fallback float64) float64 {
+	if f.known {
+		return f.value
+	}
+	return fallback
+}
+
+// NaN returns the number, or NaN if it is unknown. Arithmetic carries a NaN
+// along, and Of turns it back into unknown.
+func (f Float) NaN() float64 { return f.Or(math.NaN()) }
+
+// Format renders the number with format, or as "unknown".
+func (f Float) Format(format func(float64) string) string {
+	if !f.known {
+		return "unknown"
+	}
+	return format(f.value)
+}
+
+func (f Float) String() string {
+	return f.Format(func(v float64) string { return strconv.FormatFloat(v, 'g', -1, 64) })
+}
+
+// Equal reports whether both are unknown or hold the same number.
+func (f Float) Equal(other Float) bool { return f == other }
+
+// MarshalJSON implements json.Marshaler.
+func (f Float) MarshalJSON() ([]byte, error) {
+	if !f.known {
+		return []byte("null"), nil
+	}
+	return json.Marshal(f.value)
+}
+
+// UnmarshalJSON implements json.Unmarshaler.
+func (f *Float) UnmarshalJSON(data []byte) error {
+	var v *float64
+	if err := json.Unmarshal(data, &v); err != nil {
+		return err
+	}
+	*f = Float{}
+	if v != nil {
+		*f = Of(*v)
+	}
+	return nil
+}

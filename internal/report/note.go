@@ -1,0 +1,40 @@
+package report
+
+// Note is a caveat on a report, or the reason that it has no prediction.
+type Note struct {
+	Code Code   `json:"code"`
+	Text string `json:"text"` // the cause and the fix; may quote a device, so it is never markup
+}
+
+// Code names a kind of note. Codes appear as metric labels.
+type Code string
+
+// Reasons for having no prediction.
+const (
+	WarmingUp      Code = "warming_up"       // too little data so far
+	NoTraffic      Code = "no_traffic"       // nothing arrived
+	RateUnknown    Code = "rate_unknown"     // neither configured nor reported
+	BufferUnknown  Code = "buffer_unknown"   // likewise
+	BufferTooSmall Code = "buffer_too_small" // smaller than a packet
+	SourceDown     Code = "source_down"
+	DeparturesOnly Code = "departures_only" // the capture sits behind the queue
+	CaptureDrops   Code = "capture_drops"   // the capture missed too many packets
+	CountersOnly   Code = "counters_only"   // neither packets nor depth
+	LoadUnknown    Code = "load_unknown"    // depth, but no counter of bytes
+	NeverBusy      Code = "never_busy"      // the polled depth was nearly always 0
+	Stale          Code = "stale"           // the evaluation is overdue
+	InternalError  Code = "internal_error"
+)
+
+// Caveats. DeparturesOnly and CaptureDrops serve as caveats too.
+const (
+	Overloaded  Code = "overloaded"   // the mean rate is at or above the link's
+	SlotCoarse  Code = "slot_coarse"  // the slot is long beside the buffer's drain time
+	NotGaussian Code = "not_gaussian" // the inversion's assumption fails
+	NotFIFO     Code = "not_fifo"     // AQM, a borrowing class, or several queues taken as one
+	Assumed     Code = "assumed"      // a figure that nobody gave was assumed
+	Gaps        Code = "gaps"         // time was left out
+	Fallback    Code = "fallback"     // libpcap stands in for eBPF
+	DeviceLimit Code = "device_limit" // something that the device does not report
+	InputFile   Code = "input_file"   // something odd in a file that was read
+)

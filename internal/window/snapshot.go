@@ -1,0 +1,54 @@
+// Package window keeps a queue's recent history in fixed memory, and hands it
+// to the model as a Snapshot. The daemon and the file commands share that path.
+package window
+
+import (
+	"time"
+
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
+)
+
+// Snapshot is everything measured of one queue over one window.
+type Snapshot struct {
+	Link     report.Link   `json:"link"`
+	Target   report.Target `json:"target"`
+	Arrivals Arrivals      `json:"arrivals"`
+	Polls    Polls         `json:"polls"`
+}
+
+// Arrivals is the bytes offered in each slot. Slots that were not seen are
+// left out, not zero. It is empty for a queue without a capture.
+type Arrivals struct {
+	Slot     float64   `json:"slot_seconds"`
+	Bytes    []float32 `json:"bytes"`
+	Segments []Segment `json:"segments"` // the unbroken runs of Bytes, in order
+	Start    time.Time `json:"start,omitzero"`
+
+	Packets      float64 `json:"packets"`
+	LargestFrame float64 `json:"largest_frame_bytes"`
+	Missed       float64 `json:"missed_packets"` // dropped by the capture itself
+	// Departures is set when the capture sits behind the queue, and so has
+	// seen neither its bursts nor its drops.
+	Departures bool `json:"departures"`
+}
+
+// Segment says that Bytes[Index] began Offset seconds after the window's start.
+type Segment struct {
+	Index  int     `json:"index"`
+	Offset float64 `json:"offset_seconds"`
+}
+
+// Polls is what the queue itself reported.
+type Polls struct {
+	Depths     []float64   `json:"depth_bytes"` // oldest first
+	Intervals  []Interval  `json:"intervals"`   // oldest first
+	Loss       maybe.Float `json:"loss_ratio"`
+	PacketSize maybe.Float `json:"mean_packet_bytes"`
+}
+
+// Interval is the bytes offered between two readings of a counter.
+type Interval struct {
+	Seconds float64 `json:"seconds"`
+	Bytes   float64 `json:"bytes"`
+}
