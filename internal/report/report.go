@@ -55,8 +55,11 @@ type Target struct {
 
 // Traffic describes the arrivals in the window.
 type Traffic struct {
-	Packets     maybe.Float `json:"packets"`
-	Bytes       maybe.Float `json:"bytes"`
+	Packets maybe.Float `json:"packets"`
+	Bytes   maybe.Float `json:"bytes"`
+	// WireBytes is what the queue was offered. It differs from a file's Bytes
+	// by the overhead per frame and by the headers of split GSO packets.
+	WireBytes   maybe.Float `json:"wire_bytes"`
 	Duration    maybe.Float `json:"duration_seconds"`
 	Gaps        maybe.Float `json:"gap_seconds"` // time that was not seen, and is left out
 	Slot        maybe.Float `json:"slot_seconds"`
