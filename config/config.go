@@ -17,6 +17,11 @@ type Config struct {
 	ProfileFiles    []string      // further vendor profiles
 	Devices         []Device
 	Queues          []Queue
+
+	// What a queue gets unless it sets its own. Queues already holds the result.
+	Slot        time.Duration
+	LossTarget  float64
+	DelayTarget time.Duration
 }
 
 // Queue is one queue to predict for. With a pattern in Handle or in SNMP it

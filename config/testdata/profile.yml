@@ -1,0 +1,1 @@
+# The loader checks only that a profile file exists.
