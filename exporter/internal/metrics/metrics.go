@@ -1,0 +1,102 @@
+// Package metrics turns reports into Prometheus series. What is unknown is left out.
+package metrics
+
+import (
+	"slices"
+	"strconv"
+	"time"
+	"unicode/utf8"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
+)
+
+// State is what one scrape shows.
+type State struct {
+	Reports      []*report.Report
+	ReloadFailed bool
+	LoadedAt     time.Time
+	Panics       uint64
+}
+
+// Collector is a prometheus.Collector of the State that it returns.
+type Collector func() State
+
+var (
+	reloadSuccess = declare(prometheus.GaugeValue, "config_last_reload_successful", "0 if the last reload was refused and the old configuration stands, else 1.")
+	reloadTime    = declare(prometheus.GaugeValue, "config_last_reload_success_timestamp_seconds", "When the configuration in force was loaded.")
+	panics        = declare(prometheus.CounterValue, "evaluation_panics_total", "Evaluations of a queue that ended in a panic.")
+)
+
+// Describe sends nothing, because which series exist depends on what is known.
+func (Collector) Describe(chan<- *prometheus.Desc) {}
+
+// Collect implements prometheus.Collector.
+func (c Collector) Collect(out chan<- prometheus.Metric) {
+	state := c()
+	agent := sink{out: out}
+	agent.put(reloadSuccess, truth(!state.ReloadFailed))
+	agent.put(reloadTime, timestamp(state.LoadedAt))
+	agent.put(panics, maybe.Of(float64(state.Panics)))
+	for _, r := range state.Reports {
+		sink{out: out, labels: []string{r.Queue}}.report(r)
+	}
+}
+
+type metric struct {
+	desc *prometheus.Desc
+	kind prometheus.ValueType
+}
+
+func declare(kind prometheus.ValueType, name, help string, labels ...string) metric {
+	return metric{prometheus.NewDesc("losscast_"+name, help, labels, nil), kind}
+}
+
+func queueGauge(name, help string, labels ...string) metric {
+	return declare(prometheus.GaugeValue, name, help, append([]string{"queue"}, labels...)...)
+}
+
+func queueCounter(name, help string, labels ...string) metric {
+	return declare(prometheus.CounterValue, name, help, append([]string{"queue"}, labels...)...)
+}
+
+// A sink sends series that share their first label values.
+type sink struct {
+	out    chan<- prometheus.Metric
+	labels []string
+}
+
+// put sends one series, unless its value is unknown.
+func (s sink) put(m metric, value maybe.Float, labels ...string) {
+	v, known := value.Get()
+	if !known {
+		return
+	}
+	labels = slices.Concat(s.labels, labels)
+	for i, label := range labels {
+		// Prometheus refuses a whole scrape for one label that is not UTF-8.
+		// Quoting keeps apart names that replacing the bad bytes would merge.
+		if !utf8.ValidString(label) {
+			labels[i] = strconv.Quote(label)
+		}
+	}
+	s.out <- prometheus.MustNewConstMetric(m.desc, m.kind, v, labels...)
+}
+
+var one = maybe.Of(1)
+
+func truth(holds bool) maybe.Float {
+	if holds {
+		return one
+	}
+	return maybe.Of(0)
+}
+
+func timestamp(t time.Time) maybe.Float {
+	if t.IsZero() {
+		return maybe.Float{}
+	}
+	return maybe.Of(float64(t.UnixMilli()) / 1000)
+}

@@ -1,0 +1,294 @@
+package page
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/losscast/losscast/exporter/internal/chart"
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
+)
+
+// A figure is a chart with its words.
+type figure struct {
+	ID, Title string
+	Caption   string
+	Needs     string         // what it takes to draw it
+	Drawing   *chart.Drawing // nil when its data is unknown
+}
+
+// The inks of style.css.
+const (
+	inkMain   = "main"
+	inkSecond = "second"
+	inkThird  = "third"
+	inkLimit  = "limit"
+	inkNow    = "now"
+)
+
+const (
+	needsPackets    = "It needs captured packets."
+	needsPrediction = "It needs a prediction."
+)
+
+// Shares below this are too rare for a window to say much about.
+const rarest = 1e-6
+
+// figures returns a report's charts, by their IDs.
+func figures(a Assessment) map[string]figure {
+	d := a.Detail
+	if d == nil {
+		d = &report.Detail{}
+	}
+	all := map[string]figure{}
+	for _, draw := range []func(Assessment, *report.Detail) figure{
+		coarseTraffic, fineTraffic, arrivals, varianceCurve, autocorrelation,
+		queueDepth, delay, lossByBuffer, frontier, timeline,
+	} {
+		f := draw(a, d)
+		all[f.ID] = f
+	}
+	return all
+}
+
+func coarseTraffic(a Assessment, d *report.Detail) figure {
+	return figure{
+		ID: "coarse", Title: "The whole window", Needs: "It needs captured packets or a counter of bytes.",
+		Caption: fmt.Sprintf("The mean of each %s. Averages hide the bursts that fill a queue.", units.Seconds(d.Coarse.Step)),
+		Drawing: traffic(a, d.Coarse, d.Coarse.Offset, "Time into the window"),
+	}
+}
+
+func fineTraffic(a Assessment, d *report.Detail) figure {
+	return figure{
+		ID: "fine", Title: "Around the worst burst", Needs: needsPackets,
+		Caption: fmt.Sprintf("Each %s. Whatever rises above the link rate has to wait.", units.Seconds(d.Fine.Step)),
+		Drawing: traffic(a, d.Fine, 0, "Time from "+offset(d.Fine.Offset)+" into the window"),
+	}
+}
+
+func traffic(a Assessment, s report.Series, start float64, timeTitle string) *chart.Drawing {
+	var points []chart.Point
+	for i, rate := range s.Rates {
+		points = append(points, step(start+float64(i)*s.Step, s.Step, rate.NaN())...)
+	}
+	return chart.Chart{
+		X: timeAxis(timeTitle, start+float64(len(s.Rates))*s.Step),
+		Y: rateAxis("Rate"),
+		Series: []chart.Series{
+			{Name: "offered", Ink: inkMain, Shape: chart.Area, Points: points},
+			level("link rate", a.Link.Rate),
+		},
+	}.Draw()
+}
+
+func arrivals(a Assessment, d *report.Detail) figure {
+	var points []chart.Point
+	for i, share := range d.Arrivals.Shares {
+		middle := d.Arrivals.Start + float64(i)*d.Arrivals.Step
+		left := max(middle-d.Arrivals.Step/2, 0)
+		points = append(points, step(left, middle+d.Arrivals.Step/2-left, share)...)
+	}
+	return figure{
+		ID: "arrivals", Title: "Arrival histogram", Needs: needsPackets,
+		Caption: fmt.Sprintf("How often each rate was offered, over %s at a time.", d.ArrivalScale.Format(units.Seconds)),
+		Drawing: chart.Chart{
+			X: rateAxis("Offered rate"),
+			Y: chart.Axis{Title: "Share of the time", Format: share, Log: true},
+			Series: []chart.Series{
+				{Name: "offered", Ink: inkMain, Shape: chart.Area, Points: points},
+				upright("link rate", a.Link.Rate),
+			},
+		}.Draw(),
+	}
+}
+
+func varianceCurve(a Assessment, _ *report.Detail) figure {
+	var direct, inverted, low, high []chart.Point
+	for _, v := range a.Variance {
+		direct = append(direct, chart.Point{X: v.Scale, Y: v.Direct.NaN()})
+		inverted = append(inverted, chart.Point{X: v.Scale, Y: v.Inverted.NaN()})
+		if v.InvertedLow.Or(0) > 0 && v.InvertedHigh.Or(0) > 0 {
+			low = append(low, chart.Point{X: v.Scale, Y: v.InvertedLow.NaN()})
+			high = append(high, chart.Point{X: v.Scale, Y: v.InvertedHigh.NaN()})
+		}
+	}
+	slices.Reverse(high)
+	return figure{
+		ID: "variance", Title: "Variance curve V(t)", Needs: "It needs captured packets, or samples of a queue that was sometimes busy.",
+		Caption: "The variance of the bytes offered in t: direct from the traffic, and inverted from the queue's depth.",
+		Drawing: chart.Chart{
+			X: chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true},
+			Y: chart.Axis{Title: "Variance", Format: func(v float64) string { return power(v) + " B²" }, Log: true},
+			Series: []chart.Series{
+				{Name: "direct", Ink: inkMain, Shape: chart.Line, Points: direct},
+				{Name: "inverted", Ink: inkSecond, Shape: chart.Line, Points: inverted},
+				{Name: "its interval", Ink: inkSecond, Shape: chart.Band, Points: slices.Concat(low, high)},
+				{Name: "critical scale", Ink: inkNow, Shape: chart.Rule, Points: at(a.Trusted.CriticalScale, maybe.Float{})},
+			},
+		}.Draw(),
+	}
+}
+
+func autocorrelation(_ Assessment, d *report.Detail) figure {
+	var points []chart.Point
+	for _, c := range d.Autocorrelation {
+		points = append(points, chart.Point{X: c.Lag, Y: c.Value})
+	}
+	return figure{
+		ID: "autocorrelation", Title: "Autocorrelation", Needs: needsPackets,
+		Caption: "The slower it falls, the longer bursts last, and the less a buffer helps.",
+		Drawing: chart.Chart{
+			X:      chart.Axis{Title: "Lag", Format: units.Seconds, Log: true},
+			Y:      chart.Axis{Title: "Correlation", Format: units.Number},
+			Series: []chart.Series{{Name: "offered bytes", Ink: inkMain, Shape: chart.Line, Points: points}},
+		}.Draw(),
+	}
+}
+
+func queueDepth(a Assessment, d *report.Detail) figure {
+	return figure{
+		ID: "depth", Title: "Queue distribution", Needs: "It needs a prediction, or samples of the queue's depth.",
+		Caption: "How often the queue holds at least this much.",
+		Drawing: chart.Chart{
+			X: chart.Axis{Title: "Depth", Format: units.Size},
+			Y: chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: rarest},
+			Series: []chart.Series{
+				{Name: "predicted", Ink: inkMain, Shape: chart.Line, Points: tail(d.Queue)},
+				{Name: "polled", Ink: inkSecond, Shape: chart.Line, Points: tail(d.Polled)},
+				upright("buffer", a.Link.Buffer),
+			},
+		}.Draw(),
+	}
+}
+
+func delay(a Assessment, _ *report.Detail) figure {
+	return figure{
+		ID: "delay", Title: "Delay distribution", Needs: needsPrediction,
+		Caption: "How many of the packets that get through take at least this long.",
+		Drawing: chart.Chart{
+			X: chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds},
+			Y: chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: rarest},
+			Series: []chart.Series{
+				{Name: "predicted", Ink: inkMain, Shape: chart.Line, Points: tail(a.Trusted.DelayDistribution)},
+				upright("target", a.Target.Delay),
+				{Name: "99th percentile", Ink: inkNow, Shape: chart.Dot, Points: at(a.Trusted.Delay.P99, maybe.Of(0.01))},
+			},
+		}.Draw(),
+	}
+}
+
+func lossByBuffer(a Assessment, d *report.Detail) figure {
+	var points []chart.Point
+	for _, p := range d.LossByBuffer {
+		points = append(points, chart.Point{X: p.Buffer, Y: p.Loss})
+	}
+	return figure{
+		ID: "loss", Title: "Loss against buffer", Needs: needsPrediction,
+		Caption: "What another buffer would lose at this rate.",
+		Drawing: chart.Chart{
+			X: chart.Axis{Title: "Buffer", Format: units.Size, Log: true},
+			Y: lossAxis(a),
+			Series: []chart.Series{
+				{Name: "predicted", Ink: inkMain, Shape: chart.Line, Points: points},
+				level("target", maybe.Positive(a.Target.Loss)),
+				{Name: "this queue", Ink: inkNow, Shape: chart.Dot, Points: at(a.Link.Buffer, a.Trusted.Loss)},
+			},
+		}.Draw(),
+	}
+}
+
+func frontier(a Assessment, d *report.Detail) figure {
+	points := func(pairs []report.Pair) (points []chart.Point) {
+		for _, p := range pairs {
+			points = append(points, chart.Point{X: p.Buffer, Y: p.Rate})
+		}
+		return points
+	}
+	return figure{
+		ID: "frontier", Title: "Rates and buffers that meet the target", Needs: needsPrediction,
+		Caption: fmt.Sprintf("Any pair above the target's line loses less than %s.", units.Percent(a.Target.Loss)),
+		Drawing: chart.Chart{
+			X: chart.Axis{Title: "Buffer", Format: units.Size, Log: true},
+			Y: rateAxis("Rate"),
+			Series: []chart.Series{
+				{Name: "just meets the target", Ink: inkMain, Shape: chart.Line, Points: points(d.Frontier)},
+				{Name: "lost nothing in the window", Ink: inkThird, Shape: chart.Line, Points: points(d.Contour)},
+				{Name: "this queue", Ink: inkNow, Shape: chart.Dot, Points: at(a.Link.Buffer, a.Link.Rate)},
+			},
+		}.Draw(),
+	}
+}
+
+func timeline(a Assessment, d *report.Detail) figure {
+	var points []chart.Point
+	var end float64
+	for _, p := range d.Timeline {
+		points = append(points, step(p.Offset, p.Duration, p.ReplayLoss.NaN())...)
+		end = p.Offset + p.Duration
+	}
+	return figure{
+		ID: "timeline", Title: "Loss period by period", Needs: needsPrediction,
+		Caption: "Each stretch of steady traffic, replayed through the queue.",
+		Drawing: chart.Chart{
+			X: timeAxis("Time into the window", end),
+			Y: lossAxis(a),
+			Series: []chart.Series{
+				{Name: "replayed", Ink: inkMain, Shape: chart.Area, Points: points},
+				level("target", maybe.Positive(a.Target.Loss)),
+			},
+		}.Draw(),
+	}
+}
+
+func rateAxis(title string) chart.Axis {
+	return chart.Axis{Title: title, Format: units.Rate, Unit: 1.0 / 8}
+}
+
+// timeAxis puts the ticks on round numbers of the unit that they are written in.
+func timeAxis(title string, end float64) chart.Axis {
+	const hour, day = 3600, 86400
+	axis := chart.Axis{Title: title, Format: units.Seconds}
+	switch {
+	case end >= 2*day:
+		axis.Unit = day
+	case end >= hour:
+		axis.Unit = hour
+	}
+	return axis
+}
+
+// lossAxis reaches two decades below the target, past which loss decides nothing.
+func lossAxis(a Assessment) chart.Axis {
+	floor := math.Pow(10, math.Floor(math.Log10(a.Target.Loss)+1e-9)-2)
+	return chart.Axis{Title: "Loss", Format: share, Log: true, Floor: floor}
+}
+
+// tail returns the chance of each value of a distribution or a higher one.
+func tail(d report.Distribution) []chart.Point {
+	var points []chart.Point
+	var sum float64
+	for i, share := range slices.Backward(d.Shares) {
+		if sum += share; sum > 0 {
+			points = append(points, chart.Point{X: d.Start + float64(i)*d.Step, Y: min(sum, 1)})
+		}
+	}
+	return points
+}
+
+// step returns the two ends of a stretch at one height.
+func step(left, width, y float64) []chart.Point {
+	return []chart.Point{{X: left, Y: y}, {X: left + width, Y: y}}
+}
+
+func at(x, y maybe.Float) []chart.Point { return []chart.Point{{X: x.NaN(), Y: y.NaN()}} }
+
+func level(name string, y maybe.Float) chart.Series {
+	return chart.Series{Name: name, Ink: inkLimit, Shape: chart.Rule, Points: at(maybe.Float{}, y)}
+}
+
+func upright(name string, x maybe.Float) chart.Series {
+	return chart.Series{Name: name, Ink: inkLimit, Shape: chart.Rule, Points: at(x, maybe.Float{})}
+}

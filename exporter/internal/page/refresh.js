@@ -1,0 +1,55 @@
+"use strict";
+// Refreshes the parts marked data-live. The form is not among them, so what is
+// being typed stays. A hidden tab asks for nothing.
+const offline = document.getElementById("offline");
+const period = 1000 * document.body.dataset.refreshSeconds;
+let updated = new Date();
+let timer;
+
+async function load() {
+  const response = await fetch(location.origin + location.pathname + location.search, {signal: AbortSignal.timeout(30000)});
+  // A page with a mistake in its form comes with 400, and is still up to date.
+  if (!response.ok && response.status !== 400) {
+    throw new Error(response.status === 404 ? "the queue is gone" : "the agent answers with status " + response.status);
+  }
+  return new DOMParser().parseFromString(await response.text(), "text/html");
+}
+
+function replace(part, fresh) {
+  const selection = getSelection();
+  if (part.isEqualNode(fresh) || (!selection.isCollapsed && selection.containsNode(part, true))) {
+    return;
+  }
+  const scrolled = [...part.querySelectorAll(".scroll")].map(box => [box.scrollLeft, box.scrollTop]);
+  const focused = part.contains(document.activeElement) && document.activeElement.href;
+  part.replaceWith(fresh);
+  fresh.querySelectorAll(".scroll").forEach((box, i) => box.scrollTo(...(scrolled[i] ?? [0, 0])));
+  [...fresh.querySelectorAll("a")].find(link => link.href === focused)?.focus({preventScroll: true});
+}
+
+async function refresh() {
+  if (document.hidden) {
+    return;
+  }
+  try {
+    const page = await load();
+    for (const part of document.querySelectorAll("[data-live]")) {
+      const fresh = page.getElementById(part.id);
+      if (!fresh) {
+        throw new Error("something else answers at this address");
+      }
+      replace(part, fresh);
+    }
+    updated = new Date();
+    offline.hidden = true;
+  } catch (error) {
+    const cause = error.name === "Error" ? error.message : "the agent does not answer";
+    offline.textContent = `Not updated since ${updated.toLocaleTimeString()}: ${cause}.`;
+    offline.hidden = false;
+  }
+  clearTimeout(timer);
+  timer = setTimeout(refresh, period);
+}
+
+timer = setTimeout(refresh, period);
+document.addEventListener("visibilitychange", refresh);

@@ -1,0 +1,78 @@
+package exporter
+
+import (
+	"bytes"
+	"io"
+	"net/http"
+
+	"github.com/losscast/losscast/exporter/internal/page"
+	"github.com/losscast/losscast/internal/report"
+)
+
+// WriteHTML writes a report, with the charts of its Detail, as one
+// self-contained page.
+func WriteHTML(w io.Writer, r *report.Report) error {
+	return page.Queue{Report: r}.Write(w)
+}
+
+func (h *handler) agent() *page.Agent {
+	status := h.backend.Status()
+	return &page.Agent{Demo: status.Demo, ReloadFailed: status.ReloadFailed, Stuck: status.Ready && !status.Healthy}
+}
+
+func (h *handler) listPage(w http.ResponseWriter, _ *http.Request) error {
+	return writePage(w, http.StatusOK, page.List{Agent: h.agent(), Reports: h.backend.Reports()}.Write)
+}
+
+func (h *handler) queuePage(w http.ResponseWriter, r *http.Request) error {
+	query, err := parameters(r, "name", "rate", "buffer", "growth")
+	if err != nil {
+		return err
+	}
+	latest, err := h.latest(query.Get("name"))
+	if err != nil {
+		return err
+	}
+	scenario, wrong := parseScenario(query)
+	view := page.Queue{Agent: h.agent(), Report: latest, Form: page.Form{
+		Rate:   page.Field{Text: query.Get("rate"), Mistake: wrong.rate},
+		Buffer: page.Field{Text: query.Get("buffer"), Mistake: wrong.buffer},
+		Growth: page.Field{Text: query.Get("growth"), Mistake: wrong.growth},
+	}}
+	status := http.StatusOK
+	if wrong != (mistakes{}) {
+		status, scenario = http.StatusBadRequest, Scenario{}
+	}
+	whatIf := scenario != Scenario{}
+
+	scenario.Detail = true
+	explored, err := h.explore(r.Context(), latest.Queue, scenario)
+	switch {
+	case err != nil: // the latest figures cost nothing, so they are still shown
+		status, view.Trouble = h.statusOf(w, r, err), err
+	case whatIf:
+		view.Report, view.Actual = explored, latest
+	default:
+		view.Report = explored
+	}
+	return writePage(w, status, view.Write)
+}
+
+func writePage(w http.ResponseWriter, status int, write func(io.Writer) error) error {
+	var body bytes.Buffer
+	if err := write(&body); err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.Header().Set("Content-Security-Policy", page.Policy+"; frame-ancestors 'none'")
+	w.WriteHeader(status)
+	_, _ = body.WriteTo(w) // a client that has left cannot be told
+	return nil
+}
+
+func (h *handler) refusePage(w http.ResponseWriter, status int, message string) {
+	problem := page.Problem{Agent: h.agent(), Title: http.StatusText(status), Message: message}
+	if writePage(w, status, problem.Write) != nil {
+		http.Error(w, message, status)
+	}
+}
