@@ -228,6 +228,9 @@ func setList(d *decoder, target *[]string, parse func(string) (string, error)) f
 	}
 }
 
+// YAML joins a line such as "community:x" to the value above it, which an error might quote.
+var strayKey = regexp.MustCompile(`\s(community|\w+_password)[:=]`)
+
 func checkScalar(node *yaml.Node) error {
 	switch {
 	case node.Kind != yaml.ScalarNode:
@@ -240,6 +243,8 @@ func checkScalar(node *yaml.Node) error {
 		return fmt.Errorf("is longer than %d bytes", maxValueSize)
 	case strings.ContainsRune(node.Value, '\ufffd'):
 		return errors.New("has a character that is not UTF-8: save the file as UTF-8")
+	case node.Style == 0 && strayKey.MatchString(node.Value):
+		return errors.New("runs on into a secret's key: line that up with the other keys, with a space after its colon")
 	case node.Style == 0 && strings.IndexAny(node.Value, "“”„‘’") == 0:
 		return errors.New(`starts with a typographic quote: use a straight one (")`)
 	}

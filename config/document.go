@@ -5,7 +5,7 @@ import (
 	"errors"
 	"io"
 	"regexp"
-	"strconv"
+	"sort"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -14,14 +14,14 @@ import (
 )
 
 var (
-	lineEnds = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	lineEnds       = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	trailingBlanks = regexp.MustCompile(`(?m)[ \t\x{a0}]+$`)
 	// Text pasted from a web page is often indented with no-break spaces.
 	indentation = regexp.MustCompile(`(?m)^[ \x{a0}-]*(?:\w+:[ \x{a0}]+)?`)
-	// People write [2001:db8::1]:161 and the handle 1: bare, and YAML would refuse both.
-	needsQuotes = regexp.MustCompile(`(?m)((?:^[ -]*|[{,] *)(?:address|handle): +)(\[[\w:.%-]+\](?::\d+)?|[[:xdigit:]]+:)([ \t,}]|$)`)
+	// People write [2001:db8::1]:161, ::1 and the handle 1: bare.
+	needsQuotes = regexp.MustCompile(`(?m)((?:^[ -]*|[{,] *)(?:address|handle): +)(\[[\w:.%-]+\](?::\d+)?|:[\w:.]+|[[:xdigit:]:]+:)([ \t,}]|$)`)
 	control     = regexp.MustCompile(`[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]`)
-	yamlError   = regexp.MustCompile(`(?s)^yaml: (?:line (\d+): )?(.*)$`)
-	aliasError  = regexp.MustCompile(`^unknown anchor '(.*)' referenced$`)
+	yamlPrefix  = regexp.MustCompile(`^yaml: (line \d+: )?`)
 )
 
 // toText decodes a file as editors save it. A byte that is not UTF-8 becomes
@@ -49,52 +49,69 @@ func (d *decoder) document(data []byte) *yaml.Node {
 	}
 	text := toText(data)
 	if at := control.FindStringIndex(text); at != nil {
-		d.fail(lineAt(text, at[0]), "this line has a control character: save the file as plain text in UTF-8")
+		d.fail(1+strings.Count(text[:at[0]], "\n"), "this line has a control character: save the file as plain text in UTF-8")
 		return nil
 	}
-	text = indentation.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, "\u00a0", " ") })
-	text = needsQuotes.ReplaceAllString(text, `$1"$2"$3`)
-
-	var root *yaml.Node
-	for parser := yaml.NewDecoder(strings.NewReader(text)); ; {
-		var document yaml.Node
-		err := parser.Decode(&document)
-		switch {
-		case errors.Is(err, io.EOF):
-			return d.bounded(root)
-		case err != nil:
-			d.syntaxError(text, err)
-			return nil
-		case isEmpty(document.Content[0]):
-		case root != nil:
-			d.fail(document.Line, "a second YAML document starts here: remove the ---")
-			return nil
-		default:
-			root = document.Content[0]
-		}
+	text = tidy(text)
+	roots, err := parseYAML(text)
+	switch {
+	case err != nil:
+		d.syntaxError(text, err)
+	case len(roots) > 1:
+		d.fail(roots[1].Line, "this belongs to a second YAML document: remove the --- above it")
+	case len(roots) == 1 && d.expandAliases(roots[0]):
+		return roots[0]
 	}
+	return nil
 }
 
-func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset], "\n") }
+// tidy mends what people type and YAML refuses, and keeps every line in its place.
+func tidy(text string) string {
+	text = trailingBlanks.ReplaceAllString(text, "")
+	text = indentation.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, "\u00a0", " ") })
+	return needsQuotes.ReplaceAllString(text, `$1"$2"$3`)
+}
+
+// parseYAML returns the root of each document that is not empty, stopping at the second.
+func parseYAML(text string) ([]*yaml.Node, error) {
+	var roots []*yaml.Node
+	for parser := yaml.NewDecoder(strings.NewReader(text)); len(roots) < 2; {
+		var document yaml.Node
+		if err := parser.Decode(&document); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		if root := document.Content[0]; !isEmpty(root) {
+			roots = append(roots, root)
+		}
+	}
+	return roots, nil
+}
 
 // syntaxError reports the parser's complaint, with the likely fix.
 func (d *decoder) syntaxError(text string, err error) {
-	line, cause := 1, "it cannot be parsed"
-	if match := yamlError.FindStringSubmatch(err.Error()); match != nil {
-		line, _ = strconv.Atoi(match[1]) // absent on the first line
-		line, cause = max(line, 1), match[2]
+	// The parser names the line where the enclosing block began, or none. The
+	// mistake is on the last line of the shortest start that fails the same way.
+	lines := strings.SplitAfter(text, "\n")
+	at := sort.Search(len(lines)-1, func(last int) bool {
+		_, partErr := parseYAML(strings.Join(lines[:last+1], ""))
+		return partErr != nil && partErr.Error() == err.Error()
+	})
+	cause := yamlPrefix.ReplaceAllString(err.Error(), "")
+	switch {
+	case strings.HasPrefix(cause, "unknown anchor"): // these words would give away a password
+		d.fail(at+1, "YAML takes a value that starts with * for an alias, and there is no such anchor: put the value in quotes")
+	case strings.HasPrefix(strings.TrimLeft(lines[at], " "), "\t"):
+		d.fail(at+1, "this line is indented with a tab, which YAML forbids: use spaces")
+	default:
+		d.fail(at+1, "not valid YAML (%s): line up the keys of each entry, close every bracket and quote, and put quotes round a value with punctuation such as * or :", cause)
 	}
-	// The parser's own words would give away a password that starts with a star.
-	if match := aliasError.FindStringSubmatch(cause); match != nil {
-		d.fail(lineAt(text, max(0, strings.Index(text, "*"+match[1]))), "YAML takes a value that starts with * for an alias, and there is no such anchor: put the value in quotes")
-		return
-	}
-	d.fail(line, "not valid YAML (%s): indent with spaces, line up the keys of an entry, and put quotes round a value that has punctuation", cause)
 }
 
-// bounded returns root with each alias replaced by what it stands for, or nil
-// if that would make it endless or huge.
-func (d *decoder) bounded(root *yaml.Node) *yaml.Node {
+// expandAliases replaces each alias by what it stands for. It complains and
+// returns false if that would make the tree endless or huge.
+func (d *decoder) expandAliases(root *yaml.Node) bool {
 	left := maxNodes
 	var expand func(node *yaml.Node, depth int) bool
 	expand = func(node *yaml.Node, depth int) bool {
@@ -112,8 +129,5 @@ func (d *decoder) bounded(root *yaml.Node) *yaml.Node {
 		}
 		return true
 	}
-	if root == nil || !expand(root, 0) {
-		return nil
-	}
-	return root
+	return expand(root, 0)
 }

@@ -1,10 +1,9 @@
 package config
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"io"
-	"maps"
 	"os"
 	"slices"
 	"time"
@@ -79,13 +78,18 @@ func (d *decoder) config(root *yaml.Node, c *Config) {
 		"devices":          collect(&devices, maxDevices),
 		"queues":           collect(&queues, maxQueues),
 	}
-	if lone := takeLoneQueue(root, keys); lone != nil {
-		queues = append(queues, lone)
-		keys["queues"] = func(*yaml.Node) error {
-			return errors.New("cannot stand beside a top-level interface: make that interface an entry of this list")
+	lone := loneQueue(keys)
+	top := d.mapping(root, "the file", keys)
+	if top.has("interface") {
+		queues = []*yaml.Node{lone}
+		if top.has("queues") {
+			top.fail("queues", "cannot stand beside a top-level interface: make that interface an entry of this list")
+		}
+	} else if top.lacks("interface") {
+		for pair := range slices.Chunk(lone.Content, 2) {
+			d.fail(pair[0].Line, "%s is a key of a queue: indent it under an entry of queues", pair[0].Value)
 		}
 	}
-	top := d.mapping(root, "the file", keys)
 
 	if top.has("interval") && c.Interval > c.Window {
 		top.fail("interval", "%v is longer than the window of %v, so traffic would pass unseen: shorten it, or lengthen window", c.Interval, c.Window)
@@ -96,31 +100,20 @@ func (d *decoder) config(root *yaml.Node, c *Config) {
 	c.Queues = d.queues(queues, c)
 }
 
-// takeLoneQueue serves the short form, in which a file with a top-level
-// interface is itself a queue. It moves that queue's keys out of root.
-func takeLoneQueue(root *yaml.Node, topKeys fields) *yaml.Node {
-	if root.Kind != yaml.MappingNode {
-		return nil
-	}
-	var rest []*yaml.Node
+// loneQueue serves the short form, in which a file with a top-level interface
+// is itself a queue. It adds a queue's keys to topKeys, and returns the mapping
+// in which they will gather.
+func loneQueue(topKeys fields) *yaml.Node {
 	lone := &yaml.Node{Kind: yaml.MappingNode}
-	queueKeys := new(decoder).queueFields(new(Queue))
-	maps.DeleteFunc(queueKeys, func(key string, _ field) bool { return topKeys[key] != nil })
-	for pair := range slices.Chunk(root.Content, 2) {
-		key := pair[0]
-		if queueKeys[key.Value] == nil {
-			rest = append(rest, pair...)
-			continue
-		}
-		lone.Content = append(lone.Content, pair...)
-		if key.Value == "interface" {
-			lone.Line = key.Line
+	for key := range new(decoder).queueFields(new(Queue)) {
+		if topKeys[key] == nil {
+			topKeys[key] = func(value *yaml.Node) error {
+				lone.Line = cmp.Or(lone.Line, value.Line)
+				lone.Content = append(lone.Content, &yaml.Node{Value: key, Line: value.Line}, value)
+				return nil
+			}
 		}
 	}
-	if lone.Line == 0 {
-		return nil
-	}
-	root.Content = rest
 	return lone
 }
 

@@ -6,7 +6,12 @@ import (
 )
 
 // Number writes v with three significant digits and no exponent.
-func Number(v float64) string { return strconv.FormatFloat(round3(v), 'f', -1, 64) }
+func Number(v float64) string {
+	if v == 0 {
+		return "0" // never -0
+	}
+	return strconv.FormatFloat(round3(v), 'f', -1, 64)
+}
 
 func round3(v float64) float64 {
 	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(v, 'e', 2, 64), 64) // its own output always parses
@@ -16,11 +21,11 @@ func round3(v float64) float64 {
 // RoundUp rounds a positive v up to the three digits that this package prints,
 // so that a recommendation still holds when it is typed back in.
 func RoundUp(v float64) float64 {
-	if v <= 0 {
+	if v <= 0 || math.IsInf(v, 1) {
 		return v
 	}
 	step := math.Pow(10, math.Floor(math.Log10(v))-2)
-	return math.Ceil(v/step-1e-9) * step
+	return round3(math.Ceil(v/step-1e-9) * step)
 }
 
 // scaled writes v in the largest of the units, each 1000 times the last, that keeps it above 1.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -35,6 +36,8 @@ var (
 	quantity = regexp.MustCompile(`^([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)[\s\p{Zs}]*([^\d.,]*)$`)
 	rateUnit = regexp.MustCompile(`^([kKmMgGtT]i?)?(|b|(?i:bits?(?:/s|/sec|ps)?)|b/s|b(?i:ps)|B/s|Bps|(?i:bytes?/s(?:ec)?))$`)
 	sizeUnit = regexp.MustCompile(`^([kKmMgGtT]i?)?(|B|(?i:bytes?)|(?i:bits?)|b)$`)
+	// Spaces may go from round a unit, as in "1 m 30 s", but not from between digits.
+	spacedUnit = regexp.MustCompile(` *(\pL+) *`)
 )
 
 // split separates a number from its unit.
@@ -54,7 +57,7 @@ func split(text, example string) (float64, string, error) {
 	if number < 0 {
 		return 0, "", fmt.Errorf("%q is negative: write it like %s", text, example)
 	}
-	return number, match[2], nil
+	return math.Abs(number), match[2], nil // -0 is 0
 }
 
 func multiplier(prefix string) float64 {
@@ -77,7 +80,7 @@ func ParseRate(text string) (float64, error) {
 		return 0, err
 	}
 	if unit == "" {
-		return 0, fmt.Errorf("rate %q has no unit, so it could be bits or bytes: write it like %s", text, example)
+		return 0, fmt.Errorf("%q has no unit, so it could be bits or bytes: write it like %s", text, example)
 	}
 	match := rateUnit.FindStringSubmatch(unit)
 	if match == nil {
@@ -88,7 +91,7 @@ func ParseRate(text string) (float64, error) {
 		rate /= 8
 	}
 	if rate < 1 || rate > maxRate {
-		return 0, fmt.Errorf("rate %q is out of range: it must lie between 8bit and 1000Tbit", text)
+		return 0, fmt.Errorf("%q is out of range: it must lie between 8bit and 1000Tbit", text)
 	}
 	return rate, nil
 }
@@ -129,38 +132,42 @@ func ParseBuffer(text string) (Buffer, error) {
 	if err != nil {
 		return Buffer{}, err
 	}
-	if number == 0 {
-		return Buffer{}, fmt.Errorf("buffer %q holds nothing: write it like %s", text, example)
-	}
 	var buffer Buffer
-	switch strings.ToLower(unit) {
-	case "p", "pkt", "pkts", "packet", "packets":
-		if buffer.Packets = number; number > maxSize {
-			err = fmt.Errorf("%q is out of range: write it like %s", text, example)
-		}
-	case "us", "µs", "μs", "ms", "msec", "s", "sec":
+	switch unit = strings.ToLower(unit); {
+	case number == 0:
+	case slices.Contains([]string{"p", "pkt", "pkts", "packet", "packets"}, unit):
+		buffer.Packets = number
+	case timeUnits[unit] != 0 && unit != "m": // 1M is more likely a size than a minute
 		var drain time.Duration
-		if drain, err = ParseDuration(text); err == nil {
-			buffer.Seconds = drain.Seconds()
-		}
+		drain, err = ParseDuration(text)
+		buffer.Seconds = drain.Seconds()
 	default:
 		buffer.Bytes, err = parseSize(text, example)
 	}
-	return buffer, err
+	switch {
+	case err != nil:
+		return Buffer{}, err
+	case buffer.Bytes < 1 && buffer.Packets < 1 && buffer.Seconds == 0:
+		return Buffer{}, fmt.Errorf("%q holds nothing: write it like %s", text, example)
+	case buffer.Packets > maxSize:
+		return Buffer{}, fmt.Errorf("%q is out of range: write it like %s", text, example)
+	}
+	return buffer, nil
 }
 
 var timeUnits = map[string]time.Duration{
-	"ns": time.Nanosecond, "us": time.Microsecond, "µs": time.Microsecond, "μs": time.Microsecond,
-	"ms": time.Millisecond, "msec": time.Millisecond,
+	"ns": time.Nanosecond, "us": time.Microsecond, "µs": time.Microsecond, "μs": time.Microsecond, "usec": time.Microsecond,
+	"ms": time.Millisecond, "msec": time.Millisecond, "millisecond": time.Millisecond, "milliseconds": time.Millisecond,
 	"s": time.Second, "sec": time.Second, "secs": time.Second, "second": time.Second, "seconds": time.Second,
 	"m": time.Minute, "min": time.Minute, "mins": time.Minute, "minute": time.Minute, "minutes": time.Minute,
-	"h": time.Hour, "hour": time.Hour, "hours": time.Hour, "d": 24 * time.Hour,
+	"h": time.Hour, "hr": time.Hour, "hour": time.Hour, "hours": time.Hour,
+	"d": 24 * time.Hour, "day": 24 * time.Hour, "days": 24 * time.Hour,
 }
 
 // ParseDuration reads a positive duration such as 250us, 10 s, 5min or 1m30s.
 func ParseDuration(text string) (time.Duration, error) {
 	const example = "500ms, 10s or 5m"
-	if d, err := time.ParseDuration(strings.ReplaceAll(text, " ", "")); err == nil && d > 0 {
+	if d, err := time.ParseDuration(spacedUnit.ReplaceAllString(text, "$1")); err == nil && d > 0 {
 		return d, nil
 	}
 	number, unit, err := split(text, example)
@@ -208,6 +215,8 @@ func ParseGrowth(text string) (float64, error) {
 	switch {
 	case err != nil:
 		return 0, err
+	case shrinks && strings.ContainsAny(strings.TrimSpace(magnitude)[:1], "+-"):
+		return 0, fmt.Errorf("%q has two signs: write it like %s", text, example)
 	case unit == "%" && shrinks:
 		factor = 1 - factor/100
 	case unit == "%":
