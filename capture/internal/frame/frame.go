@@ -35,7 +35,8 @@ func (s *Sizer) Size(link Link, header []byte, length int) Wire {
 			return Wire{}
 		}
 	}
-	if p.length <= s.MTU {
+	// A checksum or a trailer may take a frame past the MTU, but not the packet in it.
+	if p.length <= s.MTU || p.statesAtMost(s.MTU) {
 		return s.Whole(p.length + p.linkHeader)
 	}
 	return s.split(p)

@@ -50,6 +50,15 @@ func ipHeader(ip []byte) (length, protocol int) {
 	return 0, protocolNone
 }
 
+// statesAtMost reports whether the IP header gives a length within limit. With
+// TSO and BIG TCP it may give 0, which says nothing.
+func (p packet) statesAtMost(limit int) bool {
+	if at(p.ip, 0)>>4 == 6 {
+		return be16(p.ip, 4) > 0 && ipv6Header+be16(p.ip, 4) <= limit
+	}
+	return be16(p.ip, 2) > 0 && be16(p.ip, 2) <= limit
+}
+
 func greHeader(gre []byte) int {
 	length := 4
 	for _, flag := range [...]int{greChecksum, greKey, greSequence} {

@@ -56,7 +56,8 @@ const (
 func Cooked(link Link, header []byte) (index uint32, outgoing, ok bool) {
 	switch {
 	case link == SLL && len(header) >= 2:
-		return 0, be16(header, 0) == packetOutgoing, true
+		// Old versions of libtrace wrote the field in the wrong byte order.
+		return 0, header[0]|header[1] == packetOutgoing, true
 	case link == SLL2 && len(header) >= 11:
 		return binary.BigEndian.Uint32(header[4:]), header[10] == packetOutgoing, true
 	}
@@ -109,9 +110,14 @@ func (p packet) skip(captured, wire int) packet {
 	return packet{ip: from(p.ip, captured), length: p.length - captured, linkHeader: p.linkHeader + wire}
 }
 
+// IsTag reports whether an EtherType is that of a VLAN tag.
+func IsTag(etherType int) bool {
+	return etherType == typeVLAN || etherType == typeQinQ || etherType == typeOldQinQ
+}
+
 // untag steps over VLAN tags, MPLS labels and PPPoE, none of which count against the MTU.
 func (p packet) untag(etherType int) packet {
-	for etherType == typeVLAN || etherType == typeQinQ || etherType == typeOldQinQ {
+	for IsTag(etherType) {
 		etherType = be16(p.ip, 2)
 		p = p.skip(4, 4)
 	}
