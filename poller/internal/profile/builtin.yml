@@ -1,0 +1,122 @@
+# The built-in profiles, in the order in which they are tried for each
+# interface. docs/devices.md describes the format.
+profiles:
+  # CISCO-CLASS-BASED-QOS-MIB
+  - name: cisco-cbqos
+    root: 1.3.6.1.4.1.9.9.166.1
+    layout: cbqos
+    needs_counter64: true
+    depth:
+      - {name: cbQosQueueingCurrentQDepthPkt, oid: $root.18.1.1.9.$queueing, unit: packets}
+      # The MIB says octets and routers give packets. As a share, either is right.
+      - {name: cbQosQueueingCurrentQDepth, oid: $root.18.1.1.1.$queueing, share_of: $root.18.1.1.2.$queueing}
+      - {name: cbQosTSStatsCurrentQSize, oid: $root.19.1.1.14.$shaper, unit: packets}
+    limit:
+      - {name: cbQosQueueingMaxQDepthPkt, oid: $root.18.1.1.10.$queueing, unit: packets}
+      - {name: &limit cbQosQueueingCfgAggregateQLimit, oid: $root.9.1.1.10.$config, unit: packets, when: {oid: $root.9.1.1.9.$config, is: 1}}
+      - {name: *limit, oid: $root.9.1.1.10.$config, unit: bytes, when: {oid: $root.9.1.1.9.$config, is: 3}}
+      - {name: *limit, oid: $root.9.1.1.10.$config, unit: seconds, scale: 1e-3, when: {oid: $root.9.1.1.9.$config, is: 4}}
+      - {name: *limit, oid: $root.9.1.1.10.$config, unit: seconds, scale: 1e-6, when: {oid: $root.9.1.1.9.$config, is: 5}}
+      - {name: cbQosQueueingCfgAggrQLimitTime, oid: $root.9.1.1.11.$config, unit: seconds, scale: 1e-3}
+      - {name: cbQosQueueingMaxQDepth, oid: $root.18.1.1.2.$queueing, unit: packets, unit_assumed: true}
+    offered_bytes: [{name: cbQosCMPrePolicyByte64, oid: $root.15.1.1.6.$row}]
+    offered_packets: [{name: cbQosCMPrePolicyPkt64, oid: $root.15.1.1.3.$row}]
+    sent_bytes: [{name: cbQosCMPostPolicyByte64, oid: $root.15.1.1.10.$row}]
+    dropped_bytes:
+      - {name: cbQosCMDropByte64, oid: $root.15.1.1.17.$row}
+      - {name: cbQosQueueingDiscardByte64, oid: $root.18.1.1.5.$queueing}
+    dropped_packets:
+      - {name: cbQosCMDropPkt64, oid: $root.15.1.1.14.$row}
+      - {name: cbQosQueueingDiscardPkt64, oid: $root.18.1.1.8.$queueing}
+
+  # CISCO-QUEUE-MIB
+  - name: cisco-hold-queue
+    root: 1.3.6.1.4.1.9.9.37.1.2.1
+    rows: $root.2
+    depth: [{name: cQStatsDepth, oid: $root.2.$row, unit: packets}]
+    limit: [{name: cQStatsMaxDepth, oid: $root.3.$row, unit: packets}]
+    dropped_packets: [{name: cQStatsDiscards, oid: $root.4.$row}]
+    sent_bytes: &interface-bytes
+      - {name: ifHCOutOctets, oid: 1.3.6.1.2.1.31.1.1.1.10.$sole}
+      - {name: ifOutOctets, oid: 1.3.6.1.2.1.2.2.1.16.$sole}
+    sent_packets: &interface-packets
+      - {name: ifHCOutUcastPkts, oid: 1.3.6.1.2.1.31.1.1.1.11.$sole, plus: [1.3.6.1.2.1.31.1.1.1.12.$sole, 1.3.6.1.2.1.31.1.1.1.13.$sole]}
+      - {name: ifOutUcastPkts, oid: 1.3.6.1.2.1.2.2.1.17.$sole, plus: [1.3.6.1.2.1.2.2.1.18.$sole]}
+
+  # JUNIPER-COS-MIB
+  - name: juniper
+    root: 1.3.6.1.4.1.2636.3.15
+    rows: $root.4.1.7
+    needs_counter64: true
+    names: {spelt_in_index_of: $root.2.1.2}
+    depth_needs_limit: true # platforms without depth answer 0 for both
+    depth: [{name: jnxCosQstatDepthCurrent, oid: $root.4.1.58.$row, unit: bytes}]
+    limit: [{name: jnxCosQstatDepthMax, oid: $root.4.1.60.$row, unit: bytes}]
+    offered_bytes: [{name: jnxCosQstatQedBytes, oid: $root.4.1.5.$row}]
+    offered_packets: [{name: jnxCosQstatQedPkts, oid: $root.4.1.3.$row}]
+    sent_bytes: [{name: jnxCosQstatTxedBytes, oid: $root.4.1.9.$row}]
+    sent_packets: [{name: jnxCosQstatTxedPkts, oid: $root.4.1.7.$row}]
+    dropped_bytes: [{name: jnxCosQstatTotalDropBytes, oid: $root.4.1.55.$row}]
+    dropped_packets:
+      - {name: jnxCosQstatTotalDropPkts, oid: $root.4.1.53.$row}
+      - {name: "jnxCosQstat tail, RED and rate-limit drops", oid: $root.4.1.11.$row, plus: [$root.4.1.13.$row, $root.4.1.49.$row]}
+
+  # HH3C-IFQOS2-MIB, and the same table under HPE's and the old H3C's numbers
+  - &h3c
+    name: h3c
+    root: 1.3.6.1.4.1.25506.2.65.1.1.2.1.1
+    rows: $root.1
+    needs_counter64: true
+    names: {column: $root.21.$row}
+    depth:
+      - {name: IfQoSCurQueueBytes, oid: $root.10.$row, unit: bytes}
+      - {name: IfQoSCurQueuePkts, oid: $root.9.$row, unit: packets}
+    limit:
+      - {name: IfQoSQueueLengthInBytes, oid: $root.8.$row, unit: bytes}
+      - {name: IfQoSQueueLengthInPkts, oid: $root.7.$row, unit: packets}
+    sent_bytes: [{name: IfQoSPassBytes, oid: $root.3.$row}]
+    sent_packets: [{name: IfQoSPassPackets, oid: $root.1.$row}]
+    dropped_bytes: [{name: IfQoSDropBytes, oid: $root.6.$row}]
+    dropped_packets: [{name: IfQoSDropPackets, oid: $root.2.$row}]
+  - {<<: *h3c, name: hpe, root: 1.3.6.1.4.1.11.2.14.11.15.2.65.1.1.2.1.1}
+  - {<<: *h3c, name: h3c-old, root: 1.3.6.1.4.1.2011.10.2.65.1.1.2.1.1}
+
+  # HUAWEI-XQoS-MIB
+  - name: huawei
+    root: 1.3.6.1.4.1.2011.5.25.32.4.1.4
+    rows: $root.3.3.1.4
+    needs_counter64: true
+    names:
+      index_parts:
+        - {0: ""} # the VLAN
+        - {1: be, 2: af1, 3: af2, 4: af3, 5: af4, 6: ef, 7: cs6, 8: cs7}
+    depth:
+      - {name: hwXQosBufferUsageQueueStatUsedLength, oid: $root.5.3.1.4.$interface.$last_less_1, unit: bytes, scale: 1024}
+      - {name: hwXQoSIfQueueUsagePercentage, oid: $root.3.3.1.15.$row, unit: percent}
+    limit: [{name: XQoS buffer length, oid: $root.5.3.1.3.$interface.$last_less_1, unit: bytes, scale: 1024}]
+    offered_bytes: [{name: XQoS total bytes, oid: $root.3.3.1.7.$row}]
+    offered_packets: [{name: XQoS total packets, oid: $root.3.3.1.6.$row}]
+    sent_bytes: [{name: XQoS passed bytes, oid: $root.3.3.1.5.$row}]
+    sent_packets: [{name: XQoS passed packets, oid: $root.3.3.1.4.$row}]
+    dropped_bytes: [{name: XQoS discarded bytes, oid: $root.3.3.1.9.$row}]
+    dropped_packets: [{name: XQoS discarded packets, oid: $root.3.3.1.8.$row}]
+
+  # ARISTA-QUEUE-MIB
+  - name: arista
+    root: 1.3.6.1.4.1.30065.3.6.1.2.1
+    rows: $root.4
+    needs_counter64: true
+    names:
+      index_parts:
+        - {} # the queue's number
+        - {0: unicast, 1: multicast, 2: ""}
+    sent_bytes: [{name: aristaEgressQueueBytes, oid: $root.5.$row}]
+    sent_packets: [{name: aristaEgressQueuePkts, oid: $root.4.$row}]
+    dropped_bytes: [{name: aristaEgressQueueBytesDropped, oid: $root.7.$row}]
+    dropped_packets: [{name: aristaEgressQueuePktsDropped, oid: $root.6.$row}]
+
+  # IF-MIB. ifOutQLen is left out: nearly every agent answers 0 or a constant.
+  - name: if-mib
+    sent_bytes: *interface-bytes
+    sent_packets: *interface-packets
+    dropped_packets: [{name: ifOutDiscards, oid: 1.3.6.1.2.1.2.2.1.19.$interface}]
