@@ -16,7 +16,8 @@ import (
 var (
 	lineEnds       = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 	trailingBlanks = regexp.MustCompile(`(?m)[ \t\x{a0}]+$`)
-	// Text pasted from a web page is often indented with no-break spaces.
+	// Text pasted from a web page may bring its code fence, and no-break spaces.
+	codeFence   = regexp.MustCompile("(?m)^```\\w*$")
 	indentation = regexp.MustCompile(`(?m)^[ \x{a0}-]*(?:\w+:[ \x{a0}]+)?`)
 	// People write [2001:db8::1]:161, ::1 and the handle 1: bare.
 	needsQuotes = regexp.MustCompile(`(?m)((?:^[ -]*|[{,] *)(?:address|handle): +)(\[[\w:.%-]+\](?::\d+)?|:[\w:.]+|[[:xdigit:]:]+:)([ \t,}]|$)`)
@@ -68,6 +69,7 @@ func (d *decoder) document(data []byte) *yaml.Node {
 // tidy mends what people type and YAML refuses, and keeps every line in its place.
 func tidy(text string) string {
 	text = trailingBlanks.ReplaceAllString(text, "")
+	text = codeFence.ReplaceAllString(text, "")
 	text = indentation.ReplaceAllStringFunc(text, func(start string) string { return strings.ReplaceAll(start, "\u00a0", " ") })
 	return needsQuotes.ReplaceAllString(text, `$1"$2"$3`)
 }

@@ -77,7 +77,7 @@ var mistakes = []mistake{
 	{inQueue + "poll_interval: 10m", 3, "longer than the window"},
 	{inQueue + "poll_interval: 10ms\nwindow: 24h", 3, "at least 86.4ms"},
 	{inQueue + "slot: 20us\nwindow: 10m", 3, "the limit is 16000000"},
-	{inQueue + "name: Z\xfcrich", 3, "save the file as UTF-8"},
+	{inQueue + "name: Z\xfcrich\n- interface: a", 3, "save the file as UTF-8"},
 	{inQueue + "name: “wan”", 3, "typographic quote"},
 	{inQueue + `name: "a\nb"`, 3, "one line"},
 	{inQueue + "name: " + strings.Repeat("x", 5000), 3, "longer than 4096"},

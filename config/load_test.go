@@ -141,6 +141,7 @@ func TestAsEditorsSaveIt(t *testing.T) {
 		"UTF-16LE, no mark":   encode(unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), clean),
 		"UTF-16BE, no mark":   encode(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), clean),
 		"Latin-1 comment":     encode(charmap.Windows1252, "# café\n") + clean,
+		"code fence":          "```yaml\n" + clean + "```\n",
 		"DOS end of file":     clean + "\x1a",
 		"trailing blanks":     strings.ReplaceAll(clean, "\n", " \t\n"),
 		"tab on a blank line": strings.ReplaceAll(clean, "\n", "\n\t\n"),

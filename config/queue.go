@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"time"
 
@@ -44,7 +43,9 @@ func (d *decoder) queues(nodes []*yaml.Node, c *Config) []Queue {
 	for _, node := range nodes {
 		q := c.newQueue()
 		s := d.mapping(node, "a queue", d.queueFields(&q))
-		q.Name = cmp.Or(q.Name, q.Interface)
+		if s.lacks("name") {
+			q.Name = q.Interface
+		}
 		taken.claim(s, q.Name)
 		checkSources(s, q)
 		if buffer := q.Buffer.InBytes(q.Rate, 0); buffer > 0 && q.Burst > buffer {
