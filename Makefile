@@ -1,0 +1,86 @@
+# `make help` lists the targets.
+
+SHELL := /bin/bash
+.DEFAULT_GOAL := build
+
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+NFPM := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+
+BUILD_PACKAGES := gcc libc6-dev libpcap-dev
+TEST_PACKAGES := iproute2 ethtool tcpdump tshark snmp snmpd snmpsim prometheus chromium \
+	zstd lz4 xz-utils bzip2 systemd util-linux
+
+# What `make` fetched comes first. sudo drops /usr/local/go from the PATH, and Debian gives users no sbin.
+export PATH := $(CURDIR)/.tools/go/bin:$(CURDIR)/.tools/bin:$(PATH):/usr/local/go/bin:/usr/sbin:/sbin:/snap/bin
+
+VERSION ?= $(shell scripts/version)
+STAMP := github.com/prometheus/common/version
+LDFLAGS = -X $(STAMP).Version=$(VERSION) -X $(STAMP).Revision=$(shell git rev-parse HEAD 2>/dev/null)
+BUILD = go build -buildvcs=false -ldflags '$(LDFLAGS)'
+RELEASE = go build -buildvcs=false -trimpath -ldflags '-s -w $(LDFLAGS)'
+
+ARCHES := amd64 arm64 armv7 mipsle
+STATIC := $(ARCHES:%=dist/linux-%/losscast)
+
+.PHONY: build run demo test lint accuracy bench soak static deb dist clean help \
+	need-go need-build need-test need-nfpm $(STATIC)
+
+build: need-build ## Build bin/losscast
+	$(BUILD) -o bin/losscast ./cmd/losscast
+
+run: build ## Watch this host's interfaces, or what CONFIG=FILE names; ARGS= adds flags
+	bin/losscast run $(if $(CONFIG),--config.file='$(CONFIG)') $(ARGS)
+
+demo: build ## Show three generated links, without privileges
+	bin/losscast demo $(ARGS)
+
+# The tests of the kernel's queues need a quiet machine, hence -p 1. That would
+# also compile one package at a time, so the compiling is done beforehand.
+test: need-test ## Run every test, with the race detector
+	@[ "$$(id -u)" = 0 ] || echo 'Not root, so the tests that need network namespaces will skip. `sudo make test` runs them too.'
+	go test -race -exec true ./... >/dev/null
+	go test -race -p 1 -count=1 -timeout 20m ./...
+
+lint: need-build ## Run go vet and golangci-lint on all code
+	@scripts/need-tool $(GOLANGCI_LINT)
+	go vet -tags soak ./...
+	golangci-lint run --build-tags soak ./...
+
+accuracy: need-build ## Score the models; TRACES= names recorded traffic
+	go run ./model/internal/accuracy $(TRACES)
+
+bench: need-test ## Measure each performance target beside its peer
+	go test -run '^$$' -bench '^BenchmarkTarget' -benchtime=1x -p 1 -timeout 60m ./...
+
+soak: need-test ## Run the agent through 20 minutes of traffic, faults and reloads
+	go test -tags soak -run TestSoak -timeout 30m -v ./e2e
+
+static: $(STATIC) ## Build dist/linux-ARCH/losscast, without libpcap, for amd64, arm64, armv7 and mipsle
+
+$(STATIC): dist/linux-%/losscast: need-go
+	CGO_ENABLED=0 GOOS=linux GOARCH=$(*:armv7=arm) GOARM=7 GOMIPS=softfloat $(RELEASE) -o $@ ./cmd/losscast
+
+deb: need-build need-nfpm ## Build a Debian package for this machine's architecture in dist/
+	$(RELEASE) -buildmode=pie -o dist/deb/losscast ./cmd/losscast
+	scripts/build-deb dist/deb/losscast $(VERSION) dist
+
+dist: static ## Build a tarball of each static binary in dist/
+	scripts/build-tarballs $(VERSION) $(ARCHES)
+
+clean: ## Remove what was built
+	rm -rf bin dist
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' Makefile
+
+need-go:
+	@scripts/need-go
+
+need-build: need-go
+	@scripts/need-packages $(BUILD_PACKAGES)
+
+need-nfpm: need-go
+	@scripts/need-tool $(NFPM)
+
+need-test: need-build need-nfpm
+	@scripts/need-packages $(TEST_PACKAGES)
