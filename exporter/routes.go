@@ -152,7 +152,8 @@ func (h *handler) latest(name string) (*report.Report, error) {
 		return nil, failf(http.StatusBadRequest, "no queue was named: add ?name=QUEUE")
 	}
 	for _, r := range h.backend.Reports() {
-		if r.Queue == name {
+		// JSON and forms give back a byte that is not UTF-8 as U+FFFD, as runes do.
+		if r.Queue == name || string([]rune(r.Queue)) == name {
 			return r, nil
 		}
 	}

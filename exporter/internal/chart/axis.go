@@ -1,6 +1,10 @@
 package chart
 
-import "math"
+import (
+	"math"
+	"slices"
+	"unicode/utf8"
+)
 
 // Axis says how one coordinate is scaled and labelled.
 type Axis struct {
@@ -19,10 +23,13 @@ type Axis struct {
 type Tick struct {
 	Percent float64 // from the left, or from the top
 	Label   string
+	Spare   bool // to be left out on a narrow screen
 }
 
-// As many steps between ticks as a phone has room to label.
-const maxSteps = 5
+const (
+	maxSteps   = 5     // between the ticks of an axis
+	negligible = 1e-30 // less counts as 0, which keeps the arithmetic of scales finite
+)
 
 // A scale is an axis fitted to its data.
 type scale struct {
@@ -33,7 +40,7 @@ type scale struct {
 
 // shows reports whether v has a place on the axis.
 func (a Axis) shows(v float64) bool {
-	return !math.IsNaN(v) && !math.IsInf(v, 0) && (!a.Log || a.Floor > 0 || v > 0)
+	return !math.IsNaN(v) && !math.IsInf(v, 0) && (!a.Log || a.Floor > 0 || v > negligible)
 }
 
 // fit returns the scale that holds values, of which the axis shows at least one.
@@ -54,7 +61,7 @@ func (a Axis) fit(values []float64) scale {
 		return s
 	}
 	s.low, s.high = min(s.low, 0), max(s.high, 0)
-	if s.low == s.high {
+	if s.high-s.low < negligible {
 		s.high = a.Unit
 	}
 	return s
@@ -107,14 +114,11 @@ func (s scale) tickValues() []float64 {
 	}
 	first, last := math.Log10(s.low/s.Unit), math.Log10(s.high/s.Unit)
 	if last-first <= maxSteps/2.0 {
-		for half := int(up(2 * first)); half <= int(down(2*last)); half++ {
+		for power := int(down(first)); power <= int(down(last)); power++ {
 			// 3 is the round number nearest the middle of a decade.
-			value := s.Unit * math.Pow10(half>>1) * float64(1+2*(half&1))
-			if s.position(value) > 0 || half&1 == 0 {
-				values = append(values, value)
-			}
+			values = append(values, s.Unit*math.Pow10(power), 3*s.Unit*math.Pow10(power))
 		}
-		return values
+		return slices.DeleteFunc(values, func(v float64) bool { return down(v/s.low) < 1 || up(v/s.high) > 1 })
 	}
 	stride := int(up((last - first) / maxSteps))
 	for power := int(up(first)); power <= int(down(last)); power += stride {
@@ -132,6 +136,21 @@ func (s scale) ticks(place func(position float64) float64) []Tick {
 			label = "≤ " + label
 		}
 		ticks = append(ticks, Tick{Percent: math.Round(100*place(s.position(v))) / 100, Label: label})
+	}
+	return ticks
+}
+
+// thinned marks every second tick as spare if the labels, side by side, would
+// touch on a phone.
+func thinned(ticks []Tick) []Tick {
+	const letter = 3.0 // its width there, in percent of the plot
+	crowded := false
+	for i := 1; i < len(ticks); i++ {
+		letters := utf8.RuneCountInString(ticks[i-1].Label + ticks[i].Label)
+		crowded = crowded || ticks[i].Percent-ticks[i-1].Percent < letter*float64(letters)/2
+	}
+	for i := 1; i < len(ticks); i += 2 {
+		ticks[i].Spare = crowded
 	}
 	return ticks
 }

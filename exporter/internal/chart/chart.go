@@ -74,7 +74,7 @@ func (c Chart) Draw() *Drawing {
 	drawing := &Drawing{
 		XTitle: c.X.Title,
 		YTitle: c.Y.Title,
-		XTicks: f.x.ticks(func(position float64) float64 { return 100 * position }),
+		XTicks: thinned(f.x.ticks(func(position float64) float64 { return 100 * position })),
 		YTicks: f.y.ticks(func(position float64) float64 { return 100 * (1 - position) }),
 	}
 	for _, s := range series {

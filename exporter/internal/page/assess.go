@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -36,14 +37,14 @@ type Assessment struct {
 	urgency float64 // orders the queues of one rank
 }
 
-func assess(r *report.Report) Assessment {
+func assess(r *report.Report, observedLoss maybe.Float) Assessment {
 	a := Assessment{Report: r}
 	if r.Valid() {
 		a.Trusted = r.Prediction
 	}
 	// Each is above 1 past its limit. What is unknown is NaN, which is past none.
 	predicted := a.Trusted.Loss.NaN() / r.Target.Loss
-	observed := r.Observed.Loss.NaN() / r.Target.Loss
+	observed := observedLoss.NaN() / r.Target.Loss
 	delay := a.Trusted.Delay.P99.NaN() / r.Target.Delay.NaN()
 	fullness := lowHeadroom / a.Trusted.Headroom.Or(math.Inf(1))
 	switch {

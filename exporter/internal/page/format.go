@@ -18,7 +18,6 @@ var functions = template.FuncMap{
 	"style":  func() template.CSS { return template.CSS(style) },
 	"script": func() template.JS { return template.JS(script) },
 
-	"assess":  assess,
 	"figures": figures,
 	"input":   func(name, label, hint string, f Field) input { return input{name, label, hint, f} },
 
@@ -34,7 +33,6 @@ var functions = template.FuncMap{
 	"date":     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
 	"instant":  func(t time.Time) string { return t.UTC().Format("15:04:05.000") },
 	"sentence": sentence,
-	"text":     func(s string) string { return strings.ToValidUTF8(s, "\uFFFD") },
 	"fill":     func(load maybe.Float) string { return units.Percent(min(max(load.Or(0), 0.001), 1)) },
 }
 

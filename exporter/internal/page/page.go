@@ -13,6 +13,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -55,7 +56,7 @@ func (l List) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "
 func (l List) WorstFirst() []Assessment {
 	queues := make([]Assessment, len(l.Reports))
 	for i, r := range l.Reports {
-		queues[i] = assess(r)
+		queues[i] = assess(r, r.Observed.Loss)
 	}
 	slices.SortFunc(queues, worseFirst)
 	return queues
@@ -80,6 +81,15 @@ type Field struct {
 }
 
 func (q Queue) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "queue.html", q) }
+
+// Assessment returns the report with its state. The real queue's drops say
+// nothing of a what-if.
+func (q Queue) Assessment() Assessment {
+	if q.Actual != nil {
+		return assess(q.Report, maybe.Float{})
+	}
+	return assess(q.Report, q.Report.Observed.Loss)
+}
 
 // Problem is a page that explains an error.
 type Problem struct {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/modelname"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -33,7 +34,7 @@ func Full(name string) *report.Report {
 			MeanRate: of(1e6), PeakRate: of(9e6), Load: of(0.4), Hurst: of(0.78), Gaussianity: of(0.91),
 		},
 		Prediction: report.Prediction{
-			Loss: of(0.004), LossLow: of(0.003), LossHigh: of(0.0055), Basis: "replay",
+			Loss: of(0.004), LossLow: of(0.003), LossHigh: of(0.0055), Replayed: of(0.0041), Basis: "replay",
 			Headroom: of(0.85), RequiredRate: of(2.875e6), RequiredBuffer: of(140000), CriticalScale: of(0.032),
 			Delay:             report.Delay{Mean: of(0.003), P50: of(0.0012), P90: of(0.009), P99: of(0.017), P999: of(0.019)},
 			DelayDistribution: decay(0.0006, 32),
@@ -51,7 +52,7 @@ func Full(name string) *report.Report {
 			{Name: "netlink:wan0", Up: true},
 		},
 	}
-	for i, model := range []string{"bound_lower", "bound_upper", "gaussian", "hd", "hdh", "hdn", "markov", "md1n", "replay", "semi_markov"} {
+	for i, model := range modelname.All() {
 		r.Models[model] = report.Model{Loss: of(float64(i+1) / 2000), Scale: of(0.032), DelayP99: of(0.016)}
 	}
 	for i := range 14 {
@@ -72,12 +73,8 @@ func Losing(name string, loss, headroom float64) *report.Report {
 
 // Blank returns a report of a queue of which nothing is known.
 func Blank(name string, reason report.Code) *report.Report {
-	return &report.Report{
-		Queue:   name,
-		Verdict: "no prediction",
-		Reason:  &report.Note{Code: reason, Text: "nothing is known of this queue"},
-		Target:  report.Target{Loss: 1e-4},
-	}
+	note := &report.Note{Code: reason, Text: "nothing is known of this queue"}
+	return &report.Report{Queue: name, Verdict: note.Verdict(), Reason: note, Target: report.Target{Loss: 1e-4}}
 }
 
 // Detail returns curves for every chart.
