@@ -15,6 +15,8 @@ import (
 // snifferLag is how long after its end a slot closes: the kernel's longest hold, and as much to spare.
 const snifferLag = 4 * sniff.Hold
 
+const ethernetHeader = 14
+
 // CheckFilter tells whether a capture filter is valid on an Ethernet interface.
 func CheckFilter(filter string) error { return sniff.CheckFilter(filter) }
 
@@ -28,12 +30,16 @@ type snifferSource struct {
 }
 
 func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
-	handle, err := sniff.Open(sniff.Options{
+	options := sniff.Options{
 		Interface: spec.Interface, Filter: spec.Filter, Promiscuous: spec.Promiscuous,
 		// On loopback a packet goes both ways, and libpcap shows it only coming in.
 		In:  spec.Direction != config.Out || watch.Loopback,
 		Out: spec.Direction != config.In && !watch.Loopback,
-	})
+	}
+	if !spec.ERSPAN {
+		options.PlainUpTo = watch.MTU + ethernetHeader
+	}
+	handle, err := sniff.Open(options)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +76,7 @@ func (s *snifferSource) binUntil(deadline time.Duration) (seen time.Duration, er
 		}
 		for more := true; more; more = more && clock.Now() < deadline {
 			var packets []sniff.Packet
-			if packets, err = s.handle.Read(s.headersAbove()); err != nil {
+			if packets, err = s.handle.Read(); err != nil {
 				return 0, err
 			}
 			if len(packets) > 0 {
@@ -81,14 +87,6 @@ func (s *snifferSource) binUntil(deadline time.Duration) (seen time.Duration, er
 		}
 	}
 	return min(seen, deadline), nil
-}
-
-// headersAbove returns the length up to which a packet's size needs no look at its headers.
-func (s *snifferSource) headersAbove() int {
-	if s.sizer.Ordinary(s.handle.Link, s.sizer.MTU) {
-		return s.sizer.MTU + 14
-	}
-	return 0
 }
 
 func (s *snifferSource) bin(packets []sniff.Packet) {
@@ -103,7 +101,9 @@ func (s *snifferSource) bin(packets []sniff.Packet) {
 }
 
 func (s *snifferSource) recheck() error {
-	s.sizer.MTU = s.watch.MTU
+	if s.watch.MTU != s.sizer.MTU {
+		return errGap // packets since the change have been split wrongly
+	}
 	return nil
 }
 

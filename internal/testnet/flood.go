@@ -33,12 +33,16 @@ type Flood struct {
 // Send sends the flood and returns the number of frames, which is a multiple of
 // Segments. It may be called from any goroutine.
 func (f Flood) Send() (frames int, err error) {
-	// A socket that is never read keeps ICMP errors off the links, and proves that the address is To's.
+	// A socket that is never read proves that the address is To's. It keeps ICMP
+	// errors off the links, so it stays open for the frames that are still queued.
 	receiver, err := listenUDP(f.To, &net.UDPAddr{IP: net.ParseIP(f.Address)})
 	if err != nil {
 		return 0, err
 	}
-	defer receiver.Close()
+	f.To.tb.Cleanup(func() { _ = receiver.Close() })
+	if err := receiver.SetReadBuffer(1); err != nil {
+		return 0, err
+	}
 	target := receiver.LocalAddr().(*net.UDPAddr)
 	if target.IP.IsUnspecified() {
 		return 0, fmt.Errorf("flood: %q is not a host's address", f.Address)

@@ -161,6 +161,9 @@ func attachTCX(index int, hook Hook, program *ebpf.Program) (attachment, error) 
 	}
 	// First in line, because a program that gives a verdict hides the packet from the rest.
 	attached, err := link.AttachTCX(link.TCXOptions{Interface: index, Program: program, Attach: point, Anchor: link.Head()})
+	if errors.Is(err, unix.ERANGE) {
+		return nil, errors.New("the hook holds as many programs as the kernel allows; capture it fewer times")
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -62,7 +62,7 @@ func Open(options Options) (*Handle, error) {
 
 func (h *Handle) activate(promiscuous bool) error {
 	// These fail only on a handle that is active already.
-	C.pcap_set_snaplen(h.pcap, C.header_size)
+	C.pcap_set_snaplen(h.pcap, frame.HeaderBytes)
 	C.pcap_set_buffer_size(h.pcap, ringBytes)
 	C.pcap_set_timeout(h.pcap, C.int(Hold.Milliseconds()))
 	if promiscuous {
@@ -100,12 +100,16 @@ func (h *Handle) restrict(options Options) error {
 			return fmt.Errorf("filter %q: %w", options.Filter, lastError(h.pcap))
 		}
 	}
-	return restrictInKernel(int(h.poll[0].Fd), options, C.header_size)
+	if h.Link != frame.Ethernet {
+		options.PlainUpTo = 0
+	}
+	h.batch.headers_above = C.uint32_t(options.PlainUpTo)
+	return restrictInKernel(int(h.poll[0].Fd), options)
 }
 
 // CheckFilter tells whether a filter compiles for an Ethernet interface.
 func CheckFilter(filter string) error {
-	pcap := C.pcap_open_dead(C.DLT_EN10MB, C.header_size)
+	pcap := C.pcap_open_dead(C.DLT_EN10MB, frame.HeaderBytes)
 	if pcap == nil {
 		return errors.New("libpcap is out of memory")
 	}
@@ -139,17 +143,15 @@ func (h *Handle) Wait(limit time.Duration) bool {
 	return ready > 0 || err != nil // a signal proves nothing, and Read finds any other error
 }
 
-// Read returns some of the waiting packets, which are valid until the next
-// call. It keeps the headers of those longer than headersAbove.
-func (h *Handle) Read(headersAbove int) ([]Packet, error) {
-	h.batch.headers_above = C.uint32_t(headersAbove)
+// Read returns some of the waiting packets, which are valid until the next call.
+func (h *Handle) Read() ([]Packet, error) {
 	if C.read_batch(h.pcap, h.batch) < 0 {
 		return nil, fmt.Errorf("libpcap: %w", lastError(h.pcap))
 	}
 	return unsafe.Slice((*Packet)(unsafe.Pointer(&h.batch.packets)), h.batch.count), nil
 }
 
-// Header returns what was kept of packet i of the last Read.
+// Header returns the start of packet i of the last Read, or nothing for a plain frame.
 func (h *Handle) Header(i int) []byte {
 	return unsafe.Slice((*byte)(&h.batch.headers[i][0]), h.batch.packets[i].captured)
 }

@@ -14,6 +14,7 @@ type Options struct {
 	In, Out     bool // at least one
 	Filter      string
 	Promiscuous bool
+	PlainUpTo   int // an Ethernet frame up to this length needs no look at its headers
 }
 
 // Packet mirrors struct packet in batch.h.

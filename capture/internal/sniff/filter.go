@@ -7,6 +7,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/losscast/losscast/capture/internal/frame"
 )
 
 // packetTypeField is SKF_AD_OFF + SKF_AD_PKTTYPE, from linux/filter.h.
@@ -18,14 +20,13 @@ const packetTypeField = 1<<32 - 0x1000 + 4
 // other direction would fill the ring. The keywords inbound and outbound match
 // nothing in user space, where libpcap filters a capture's first block, and
 // all of it if the kernel refuses the filter.
-func restrictInKernel(socket int, options Options, snapLength uint32) error {
+func restrictInKernel(socket int, options Options) error {
 	filter, err := attachedFilter(socket)
 	if err != nil {
 		return fmt.Errorf("reading the kernel's filter: %w", err)
 	}
 	if len(filter) == 0 {
-		// Without a filter the kernel would copy whole packets.
-		filter = []unix.SockFilter{{Code: unix.BPF_RET | unix.BPF_K, K: snapLength}}
+		filter = headersOnly(options)
 	}
 	if options.In != options.Out {
 		outgoing := unix.SockFilter{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, K: unix.PACKET_OUTGOING, Jt: 1}
@@ -45,6 +46,22 @@ func restrictInKernel(socket int, options Options, snapLength uint32) error {
 		return fmt.Errorf("the kernel refused a filter of %d instructions; shorten it, or raise net.core.optmem_max: %w", len(filter), err)
 	}
 	return nil
+}
+
+// headersOnly is a filter that accepts every packet, and has the kernel copy no
+// more of it than is needed. Nearly three times as many plain frames then fit the ring.
+func headersOnly(options Options) []unix.SockFilter {
+	const taggedEthernet = 14 + 2*4
+	plain := uint32(taggedEthernet)
+	if options.Filter != "" {
+		plain = frame.HeaderBytes // libpcap runs the filter in user space
+	}
+	return []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_LEN},
+		{Code: unix.BPF_JMP | unix.BPF_JGT | unix.BPF_K, K: uint32(options.PlainUpTo), Jt: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: plain},
+		{Code: unix.BPF_RET | unix.BPF_K, K: frame.HeaderBytes},
+	}
 }
 
 func attachedFilter(socket int) ([]unix.SockFilter, error) {
