@@ -106,7 +106,9 @@ func TestNoQueues(t *testing.T) {
 		same(t, Default(nil), mustParse(t, text))
 	}
 	const settings = "loss_target: 1%\nslot: 5ms\ndelay_target: 9ms\n"
-	same(t, mustParse(t, settings+"interface: a"), mustParse(t, settings).Watching([]string{"a"}))
+	c := mustParse(t, settings)
+	c.Watch([]string{"a"})
+	same(t, mustParse(t, settings+"interface: a"), c)
 }
 
 func TestNoModelsIsNotTheDefaultSet(t *testing.T) {
