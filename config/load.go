@@ -17,19 +17,21 @@ import (
 // Default returns the configuration of a run with no file: a queue for each
 // interface, named after it.
 func Default(interfaces []string) *Config {
-	c := &Config{Window: 5 * time.Minute, Interval: 10 * time.Second, OverflowHorizon: 10 * time.Second, LossTarget: 1e-4}
-	c.Watch(interfaces)
-	return c
+	c := Config{Window: 5 * time.Minute, Interval: 10 * time.Second, OverflowHorizon: 10 * time.Second, LossTarget: 1e-4}
+	return c.Watching(interfaces)
 }
 
-// Watch adds a queue for each interface, named after it. It completes a file
-// that has settings but no queues.
-func (c *Config) Watch(interfaces []string) {
+// Watching returns a copy of c whose queues are one for each interface, named
+// after it. It completes a file that has settings but no queues.
+func (c *Config) Watching(interfaces []string) *Config {
+	watching := *c
+	watching.Queues = nil
 	for _, name := range interfaces {
 		q := c.newQueue()
 		q.Name, q.Interface = name, name
-		c.Queues = append(c.Queues, q)
+		watching.Queues = append(watching.Queues, q)
 	}
+	return &watching
 }
 
 // Load reads and parses a file.

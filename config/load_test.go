@@ -106,9 +106,7 @@ func TestNoQueues(t *testing.T) {
 		same(t, Default(nil), mustParse(t, text))
 	}
 	const settings = "loss_target: 1%\nslot: 5ms\ndelay_target: 9ms\n"
-	c := mustParse(t, settings)
-	c.Watch([]string{"a"})
-	same(t, mustParse(t, settings+"interface: a"), c)
+	same(t, mustParse(t, settings+"interface: a"), mustParse(t, settings).Watching([]string{"a"}))
 }
 
 func TestNoModelsIsNotTheDefaultSet(t *testing.T) {
