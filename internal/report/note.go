@@ -38,3 +38,6 @@ const (
 	DeviceLimit Code = "device_limit" // something that the device does not report
 	InputFile   Code = "input_file"   // something odd in a file that was read
 )
+
+// Verdict is the verdict of a report that has n for its reason.
+func (n *Note) Verdict() string { return "no prediction: " + n.Text }

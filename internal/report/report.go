@@ -76,6 +76,8 @@ type Prediction struct {
 	LossLow  maybe.Float `json:"loss_ratio_low"` // a 90% interval around Loss
 	LossHigh maybe.Float `json:"loss_ratio_high"`
 	Basis    string      `json:"basis,omitempty"` // "replay", "model" or "depth"
+	// Replayed is the share that the window's own packets would have lost.
+	Replayed maybe.Float `json:"replayed_loss_ratio"`
 
 	Headroom       maybe.Float `json:"headroom_ratio"`
 	RequiredRate   maybe.Float `json:"required_rate_bytes_per_second"`

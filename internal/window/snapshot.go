@@ -3,6 +3,7 @@
 package window
 
 import (
+	"sort"
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -41,6 +42,7 @@ type Segment struct {
 
 // Polls is what the queue itself reported.
 type Polls struct {
+	HasDepth   bool        `json:"has_depth"`   // the queue reports one, though there may be no sample yet
 	Depths     []float64   `json:"depth_bytes"` // oldest first
 	Intervals  []Interval  `json:"intervals"`   // oldest first
 	Loss       maybe.Float `json:"loss_ratio"`
@@ -51,4 +53,44 @@ type Polls struct {
 type Interval struct {
 	Seconds float64 `json:"seconds"`
 	Bytes   float64 `json:"bytes"`
+}
+
+// AssumedPacket is the bytes taken for a packet where nothing has measured one.
+const AssumedPacket = 1000
+
+// PacketSize returns the mean packet in bytes, from the capture or else from the counters.
+func (s *Snapshot) PacketSize() maybe.Float {
+	if size := maybe.Positive(s.Arrivals.Total() / s.Arrivals.Packets); size.Known() {
+		return size
+	}
+	return s.Polls.PacketSize
+}
+
+// Total returns the bytes in the window.
+func (a *Arrivals) Total() float64 {
+	var total float64
+	for _, bytes := range a.Bytes {
+		total += float64(bytes)
+	}
+	return total
+}
+
+// Seen returns the seconds that the slots cover, without the gaps.
+func (a *Arrivals) Seen() float64 { return float64(len(a.Bytes)) * a.Slot }
+
+// Offset returns the seconds from the window's start to slot i, gaps included.
+func (a *Arrivals) Offset(i int) float64 {
+	var segment Segment
+	if n := sort.Search(len(a.Segments), func(n int) bool { return a.Segments[n].Index > i }); n > 0 {
+		segment = a.Segments[n-1]
+	}
+	return segment.Offset + float64(i-segment.Index)*a.Slot
+}
+
+// Time returns the time of day at an offset, or zero if the trace's times are relative.
+func (a *Arrivals) Time(offset float64) time.Time {
+	if a.Start.IsZero() {
+		return time.Time{}
+	}
+	return a.Start.Add(time.Duration(offset * float64(time.Second)))
 }

@@ -1,0 +1,143 @@
+package critical
+
+import (
+	"math"
+	"slices"
+
+	"github.com/losscast/losscast/model/internal/scales"
+)
+
+// Levels lists the quantiles that part the traffic into levels. A period's
+// arrivals depend on the level of the period before.
+type Levels []float64
+
+var (
+	// OneLevel makes the periods independent: plain HBSP.
+	OneLevel = Levels{}
+	// TwoLevels tells busy spells from quiet ones. With so little to estimate,
+	// its tail is steady on a short window.
+	TwoLevels = Levels{0.75}
+	// EightLevels crowd towards the top, where the loss is made.
+	EightLevels = Levels{0.25, 0.5, 0.7, 0.85, 0.94, 0.98, 0.995}
+)
+
+const (
+	maxLevels = 8
+	// smoothing is the newest period's weight in the moving average that sets
+	// the level, so that one packet more or less does not change it.
+	smoothing = 0.25
+	classes   = 512
+)
+
+// Source is a window's traffic, reduced at each scale to a histogram for each
+// change of level. Solving a queue from it no longer depends on the window's
+// length. Its zero value is ready for Fit, which reuses its memory.
+type Source struct {
+	scales []fitted
+	cells  []cell
+	class  []uint16
+	table  []tally
+}
+
+type fitted struct {
+	scales.Scale
+	levels int
+	cells  []cell
+}
+
+// A cell stands at the mean of its periods, so the source keeps the traffic's mean.
+type cell struct {
+	bytes    float64
+	count    uint32
+	from, to uint8
+}
+
+type tally struct {
+	bytes float64
+	count uint32
+}
+
+// Fit replaces the source by one for the given traffic.
+func (s *Source) Fit(all []scales.Scale, cuts Levels) {
+	s.scales, s.cells = s.scales[:0], s.cells[:0]
+	for _, scale := range all {
+		levelOf, levels := s.level(scale, cuts)
+		s.table = zeroed(s.table, levels*levels*classes)
+		arrivals := newClassifier(scale.Least, scale.Peak)
+		// The series is closed into a ring, so that every level can be left and
+		// reached, and the chain has exactly the traffic's mean.
+		from := int(levelOf[s.class[len(s.class)-1]%classes])
+		for i, bytes := range scale.Bytes {
+			to := int(levelOf[s.class[i]%classes])
+			t := &s.table[(from*levels+to)*classes+arrivals.class(bytes)]
+			t.bytes += float64(bytes)
+			t.count++
+			from = to
+		}
+
+		first := len(s.cells)
+		for i, t := range s.table {
+			if t.count > 0 {
+				change := i / classes
+				s.cells = append(s.cells, cell{t.bytes / float64(t.count), t.count, uint8(change / levels), uint8(change % levels)})
+			}
+		}
+		s.scales = append(s.scales, fitted{scale, levels, slices.Clip(s.cells[first:])})
+	}
+}
+
+// level classes each period's moving average into s.class, and returns the level
+// of each class and the number of levels. Every level has at least one period.
+func (s *Source) level(scale scales.Scale, cuts Levels) (levelOf [classes]uint8, levels int) {
+	s.class = zeroed(s.class, len(scale.Bytes))
+	if len(cuts) == 0 {
+		return levelOf, 1
+	}
+	// Below this a link is idle. Adding it keeps a long silence from decaying
+	// into subnormal numbers, which are slow.
+	idle := float32(scale.Least / 16)
+	averages := newClassifier(max(float64(idle), scale.Mean-8*math.Sqrt(scale.Variance)), scale.Peak+float64(idle))
+	var count [classes]int
+	average := float32(scale.Mean)
+	for i, bytes := range scale.Bytes {
+		average = (1-smoothing)*average + smoothing*(bytes+idle)
+		class := averages.class(average)
+		s.class[i] = uint16(class)
+		count[class]++
+	}
+
+	below, periods := 0, float64(len(scale.Bytes))
+	for class, n := range &count {
+		crossed := false
+		for n > 0 && len(cuts) > 0 && float64(below) >= cuts[0]*periods {
+			cuts, crossed = cuts[1:], true
+		}
+		if crossed {
+			levels++
+		}
+		levelOf[class] = uint8(levels)
+		below += n
+	}
+	return levelOf, levels + 1
+}
+
+// A classifier cuts a range into classes of about equal relative width, which
+// suit both a smooth backbone and a host that is idle between huge bursts. A
+// float's bits rise with its logarithm, so that takes only a shift.
+type classifier struct {
+	low   int32
+	shift uint8
+}
+
+func newClassifier(low, high float64) classifier {
+	c := classifier{low: int32(math.Float32bits(float32(low)))}
+	for (int32(math.Float32bits(float32(high)))-c.low)>>c.shift >= classes-1 {
+		c.shift++
+	}
+	return c
+}
+
+// class returns 0 for whatever lies below the range.
+func (c classifier) class(v float32) int {
+	return min(max(int((int32(math.Float32bits(v))-c.low)>>(c.shift&31))+1, 0), classes-1)
+}

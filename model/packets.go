@@ -1,0 +1,110 @@
+package model
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/model/internal/bounds"
+	"github.com/losscast/losscast/model/internal/critical"
+	"github.com/losscast/losscast/model/internal/replay"
+)
+
+// enoughLoss is the loss, in seconds of mean traffic, from which a window speaks
+// for itself. The model may add what a window could miss by luck, and no more.
+const enoughLoss = 0.05
+
+// fromPackets predicts from a capture: by the replay where the window holds
+// enough loss, and by the tail of a busy-or-quiet HBSP elsewhere.
+func (ev *evaluation) fromPackets() predictor {
+	ev.tail.Fit(ev.scales, critical.TwoLevels)
+	return predictor{
+		terms: []func(link) float64{
+			ev.overload,
+			func(l link) float64 { return replay.Run(ev.arrivals.Bytes, ev.perSlot(l), 0).Lost / ev.total },
+			func(l link) float64 { return ev.capped(ev.solver.Solve(&ev.tail, ev.perSlot(l)).Loss) },
+		},
+		delay:    ev.replayedDelay,
+		describe: ev.describePackets,
+	}
+}
+
+// capped bends the model's loss so that it stays below enoughLoss. Unlike a
+// plain minimum, that keeps the order of two queues that are both near it.
+func (ev *evaluation) capped(loss float64) float64 {
+	return loss / (1 + loss*ev.arrivals.Seen()/enoughLoss)
+}
+
+func (ev *evaluation) describePackets(p *report.Prediction) {
+	var parts windowParts
+	replay.Parts(ev.arrivals.Bytes, ev.perSlot(ev.link), partCount, parts.add)
+	replayed := floats.Sum(parts.lost) / ev.total
+	tail := ev.solver.Solve(&ev.tail, ev.perSlot(ev.link))
+
+	loss := max(replayed, ev.capped(tail.Loss), ev.overload(ev.link))
+	p.Loss, p.Replayed, p.Basis = maybe.Of(loss), maybe.Of(replayed), "model"
+	if loss == replayed && loss > 0 {
+		p.Basis = "replay"
+	}
+	low, high := parts.interval(ev.link.buffer)
+	p.LossLow = maybe.Of(min(loss, max(low/ev.total, ev.overload(ev.link))))
+	p.LossHigh = maybe.Of(min(1, max(loss, high/ev.total)))
+	p.CriticalScale = maybe.Positive(float64(tail.Slots) * ev.arrivals.Slot)
+	describeDelay(p, ev.replayedDelay(ev.link))
+
+	depth := parts.end
+	if polled, ok := ev.report.Observed.Depth.Get(); ok && polled > 0 {
+		depth = polled + ev.report.Link.Burst
+	}
+	ev.describeOverflow(p, min(depth, ev.link.buffer))
+}
+
+// describeOverflow looks ahead from the queue's depth now, at the critical scale.
+func (ev *evaluation) describeOverflow(p *report.Prediction, depth float64) {
+	if ev.options.Horizon == 0 {
+		return
+	}
+	scale := ev.scaleNear(min(ev.seconds(ev.criticalScale()), ev.options.Horizon))
+	period := ev.seconds(scale)
+	periods := int(min(math.Ceil(ev.options.Horizon/period), 1e9))
+	if chance, err := bounds.Overflow(scale.Bytes, ev.link.rate*period, ev.link.buffer, depth, periods); err == nil {
+		p.Overflow, p.Horizon = maybe.Of(chance), maybe.Of(ev.options.Horizon)
+	}
+}
+
+// The interval treats the window as partCount independent trials.
+const (
+	partCount = 16
+	studentT  = 1.753 // the 95th percentile, at partCount − 1 degrees of freedom
+)
+
+// windowParts is what the replay did in each part of the window.
+type windowParts struct {
+	lost, peaks []float64
+	end         float64
+}
+
+func (w *windowParts) add(_ []float32, outcome replay.Outcome) {
+	w.lost, w.peaks, w.end = append(w.lost, outcome.Lost), append(w.peaks, outcome.Peak), outcome.End
+}
+
+// interval returns a 90% interval for the bytes that such a window loses on average.
+func (w *windowParts) interval(buffer float64) (low, high float64) {
+	// A window that saw no overflow may have missed up to three. Taking the
+	// parts' peaks as Gumbel gives the size of one, and how fast its chance
+	// falls with the room that was left.
+	if excess := stat.StdDev(w.peaks, nil) * math.Sqrt(6) / math.Pi; excess > 0 {
+		high = 3 * excess * math.Exp((floats.Max(w.peaks)-buffer)/(studentT*excess))
+	}
+	mean, deviation := stat.MeanStdDev(w.lost, nil)
+	if mean == 0 {
+		return 0, high
+	}
+	// Loss comes in clumps, so its error is a factor and not a difference.
+	factor := math.Exp(studentT * deviation / mean / math.Sqrt(partCount))
+	lost := mean * partCount
+	return lost / factor, max(lost*factor, lost+high)
+}

@@ -1,0 +1,45 @@
+package model
+
+import (
+	"strings"
+
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
+)
+
+// verdict puts the report in one line of plain words.
+func verdict(r *report.Report) string {
+	if !r.Valid() {
+		return r.Reason.Verdict()
+	}
+	p := &r.Prediction
+	text := "meets the loss target"
+	if loss := p.Loss.NaN(); loss > r.Target.Loss {
+		text = "loses " + units.Percent(loss) + remedies(r)
+	} else if headroom, ok := p.Headroom.Get(); ok && headroom >= 2 {
+		text += "; traffic can grow to " + units.Number(headroom) + " times today's"
+	} else if ok {
+		text += "; traffic can grow by " + units.Percent(max(headroom-1, 0))
+	}
+	if delay, budget := p.Delay.P99.NaN(), r.Target.Delay.NaN(); delay > budget {
+		text += "; 1 packet in 100 waits " + units.Seconds(delay) + ", over the budget of " + units.Seconds(budget)
+	}
+	return text
+}
+
+func remedies(r *report.Report) string {
+	var options []string
+	if rate, ok := r.Prediction.RequiredRate.Get(); ok {
+		options = append(options, units.Rate(units.RoundUp(rate*8)/8))
+	}
+	if buffer, ok := r.Prediction.RequiredBuffer.Get(); ok {
+		// A buffer that breaks the delay budget is no remedy.
+		if wait := (buffer - r.Link.Burst) / r.Link.Rate.NaN(); !(wait > r.Target.Delay.NaN()) {
+			options = append(options, "a buffer of "+units.Size(units.RoundUp(buffer))+" ("+units.Seconds(wait)+")")
+		}
+	}
+	if len(options) == 0 {
+		return " or more; it needs a rate above " + r.Traffic.MeanRate.Format(units.Rate)
+	}
+	return "; " + strings.Join(options, " or ") + " would meet the target"
+}
