@@ -16,7 +16,16 @@ import (
 type command func(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error)
 
 func commands() []command {
-	return []command{}
+	return []command{
+		runCommand,
+		checkConfigCommand,
+		analyzeCommand,
+		planCommand,
+		pathCommand,
+		discoverCommand,
+		synthCommand,
+		demoCommand,
+	}
 }
 
 func main() {

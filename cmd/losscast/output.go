@@ -18,3 +18,12 @@ func printJSON[T any](value T) error {
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
 }
+
+// output prints value as JSON or through text, as the format flag says.
+func output[T any](format string, value T, text func(T) string) error {
+	if format == formatJSON {
+		return printJSON(value)
+	}
+	_, err := os.Stdout.WriteString(text(value))
+	return err
+}

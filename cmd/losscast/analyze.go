@@ -1,0 +1,105 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kingpin/v2"
+
+	"github.com/losscast/losscast/exporter"
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/modelname"
+	"github.com/losscast/losscast/internal/render"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/model"
+)
+
+const (
+	// longCapture is the seconds from which a capture gets a timeline unasked.
+	longCapture = 600
+	// analyzeHorizon is the seconds that the chance of overflow looks past a file's end.
+	analyzeHorizon = 10
+)
+
+func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
+	clause := app.Command("analyze", "Report on the traffic in a capture or a text trace.")
+	paths := clause.Arg("file", "A capture or a trace of `seconds bytes`; - is standard input. Several are read as one.").Required().Strings()
+	link := addLinkFlags(clause)
+	models := clause.Flag("models", "The comparison models, with commas between, or all: "+strings.Join(modelname.All(), ", ")+".").
+		Default("replay,markov,hbsp,hd,hdn,hdh,md1n,gaussian").String()
+	detail := clause.Flag("detail", "Add the timeline, the rate and buffer pairs, the leaky-bucket contour and the tests of long memory.").Bool()
+	page := clause.Flag("html", "Also write the report, with charts, to this self-contained file.").PlaceHolder("FILE").String()
+	format, in := formatFlag(clause), inputFlags(clause)
+
+	return clause, func(ctx context.Context) error {
+		names, err := modelNames(*models)
+		if err != nil {
+			return err
+		}
+		if err := refuseOverwrite(*page, *paths); err != nil {
+			return err
+		}
+		trace, err := in.read(ctx, *paths, link.chooseSlot())
+		if err != nil {
+			return err
+		}
+		snapshot, err := link.snapshot(trace.Arrivals)
+		if err != nil {
+			return err
+		}
+
+		curves := *detail || *page != ""
+		r := new(model.Evaluator).Evaluate(snapshot, model.Options{
+			Growth: link.growth, Models: names, Horizon: analyzeHorizon,
+			Bursts: true, Timeline: curves || trace.Arrivals.Seen() >= longCapture, Curves: curves,
+		})
+		r.Queue, r.Notes = strings.Join(*paths, ", "), append(r.Notes, trace.Notes...)
+		// These three describe the file, as any other tool would count it.
+		r.Traffic.Packets, r.Traffic.Bytes = maybe.Of(float64(trace.Packets)), maybe.Of(float64(trace.Bytes))
+		r.Traffic.Duration = maybe.Of(trace.Duration)
+
+		if *page != "" {
+			if err := writePage(*page, r); err != nil {
+				return err
+			}
+		}
+		return output(*format, r, render.Report)
+	}
+}
+
+func modelNames(list string) ([]string, error) {
+	if list == "all" {
+		return modelname.All(), nil
+	}
+	names := strings.FieldsFunc(list, func(r rune) bool { return r == ',' || r == ' ' })
+	for _, name := range names {
+		if err := modelname.Check(name); err != nil {
+			return nil, fmt.Errorf("--models: %w", err)
+		}
+	}
+	return names, nil
+}
+
+// refuseOverwrite keeps a slip of the hand from destroying a capture.
+func refuseOverwrite(output string, inputs []string) error {
+	existing, err := os.Stat(output)
+	if err == nil && slices.ContainsFunc(inputs, func(path string) bool {
+		info, err := os.Stat(path)
+		return err == nil && os.SameFile(existing, info)
+	}) {
+		return fmt.Errorf("%s is also an input, and writing would destroy it: choose another name", output)
+	}
+	return nil
+}
+
+func writePage(path string, r *report.Report) error {
+	var page bytes.Buffer
+	if err := exporter.WriteHTML(&page, r); err != nil {
+		return err
+	}
+	return os.WriteFile(path, page.Bytes(), 0o666)
+}

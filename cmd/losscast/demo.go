@@ -1,0 +1,22 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/alecthomas/kingpin/v2"
+	"github.com/prometheus/common/promslog"
+
+	"github.com/losscast/losscast/internal/agent"
+	"github.com/losscast/losscast/internal/demo"
+)
+
+func demoCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
+	clause := app.Command("demo", "Run the agent on three generated links. It needs no privileges.")
+	flags := addDaemonFlags(clause)
+	return clause, func(ctx context.Context) error {
+		fmt.Printf("The traffic is generated, and demo-drifting slides into loss within a minute. Open http://%s/\n", (*flags.web.WebListenAddresses)[0])
+		options := agent.Options{Log: promslog.New(&flags.logging), Capture: demo.Capture, Demo: true}
+		return serve(ctx, flags, options, func() (*agent.Setup, error) { return agent.Prepare(demo.Config()) })
+	}
+}

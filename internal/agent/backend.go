@@ -1,0 +1,95 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/losscast/losscast/exporter"
+	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/modelname"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
+	"github.com/losscast/losscast/internal/window"
+	"github.com/losscast/losscast/model"
+)
+
+// staleSlack is how late, beyond three intervals, a report may be.
+const staleSlack = 5 * time.Second
+
+// Reports implements exporter.Backend.
+func (a *Agent) Reports() []*report.Report {
+	g, now := a.current.Load(), clock.Now()
+	queues := g.queues()
+	reports := make([]*report.Report, len(queues))
+	for i, q := range queues {
+		latest := q.latest.Load()
+		reports[i] = latest.report
+		if age := now - latest.at; age > 3*g.Interval+staleSlack {
+			reports[i] = q.without(report.Stale, "the last evaluation was "+units.Seconds(age.Seconds())+" ago: the agent is overloaded or stuck")
+		}
+	}
+	return reports
+}
+
+// Status implements exporter.Backend.
+func (a *Agent) Status() exporter.Status {
+	g := a.current.Load()
+	status := exporter.Status{
+		Ready: g.Setup != nil, Healthy: true, Demo: a.Demo,
+		ReloadFailed: a.reloadFailed.Load(), LoadedAt: g.loadedAt, Panics: a.panics.Load(),
+	}
+	for i := range a.loops {
+		if a.loops[i].stuck(a.StuckAfter) {
+			status.Healthy = false
+		}
+	}
+	for _, group := range g.groups {
+		ready, healthy := group.status(a.StuckAfter)
+		status.Ready, status.Healthy = status.Ready && ready, status.Healthy && healthy
+	}
+	return status
+}
+
+func (a *Agent) find(name string) (*queue, error) {
+	queues := a.current.Load().queues()
+	i := slices.IndexFunc(queues, func(q *queue) bool { return q.name == name })
+	if i < 0 {
+		return nil, exporter.ErrNoQueue
+	}
+	return queues[i], nil
+}
+
+// Explore implements exporter.Backend.
+func (a *Agent) Explore(_ context.Context, name string, scenario exporter.Scenario) (*report.Report, error) {
+	q, err := a.find(name)
+	if err != nil {
+		return nil, err
+	}
+	g := a.current.Load()
+	options := model.Options{
+		Rate: scenario.Rate, Buffer: scenario.Buffer, Growth: scenario.Growth,
+		Models: g.models(), Horizon: g.OverflowHorizon.Seconds(),
+		Bursts: scenario.Detail, Timeline: scenario.Detail, Curves: scenario.Detail,
+	}
+	if g.Models == nil && scenario.Detail {
+		options.Models = append(options.Models, modelname.Markov) // too dear for every interval, but not for one look
+	}
+	r := a.evaluate(q, new(model.Evaluator), new(window.Snapshot), options)
+	r.Review = q.latest.Load().report.Review
+	return r, nil
+}
+
+// Window implements exporter.Backend.
+func (a *Agent) Window(name string) (*window.Snapshot, error) {
+	q, err := a.find(name)
+	if err != nil {
+		return nil, err
+	}
+	snapshot := new(window.Snapshot)
+	if c := q.read(snapshot); c.outage != "" {
+		return nil, errors.New(c.outage)
+	}
+	return snapshot, nil
+}

@@ -1,0 +1,198 @@
+package agent
+
+import (
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
+	"github.com/losscast/losscast/internal/window"
+	"github.com/losscast/losscast/model"
+)
+
+// silentFor is how long a capture that calls itself up may say nothing.
+const silentFor = 5 * time.Second
+
+const configured = "configuration"
+
+// A queue is what one report is about.
+type queue struct {
+	name  string
+	group *group
+	polls polls // guarded by group.mu
+
+	latest atomic.Pointer[published]
+	// busy is held by the one worker that is evaluating the queue, and guards what follows.
+	busy     atomic.Bool
+	reviewer reviewer
+	reason   report.Code // as last logged
+}
+
+type published struct {
+	report *report.Report
+	at     time.Duration
+}
+
+func newQueue(g *group, member string) *queue {
+	q := &queue{name: g.spec.Name, group: g, polls: polls{window: g.spec.window}}
+	if member != "" {
+		q.name += "/" + member
+	}
+	q.publish(q.without(report.WarmingUp, "the agent has only just begun to watch this queue"))
+	return q
+}
+
+func (q *queue) publish(r *report.Report) { q.latest.Store(&published{r, clock.Now()}) }
+
+// without returns a report that holds nothing but the reason for that.
+func (q *queue) without(code report.Code, text string) *report.Report {
+	reason := &report.Note{Code: code, Text: text}
+	return &report.Report{
+		Queue: q.name, At: time.Now(), Reason: reason, Verdict: reason.Verdict(),
+		Notes: []report.Note{}, Models: map[string]report.Model{}, Variance: []report.Variance{},
+	}
+}
+
+// circumstances is what the agent knows of a window beside its contents.
+type circumstances struct {
+	sources  []report.Source
+	notes    []report.Note
+	observed report.Observed // the origins only
+	outage   string          // why the window cannot be trusted at all
+}
+
+// evaluate returns the report for the queue's window, which it reads into s.
+func (q *queue) evaluate(evaluator *model.Evaluator, s *window.Snapshot, options model.Options) *report.Report {
+	c := q.read(s)
+	var r *report.Report
+	if c.outage != "" {
+		r = q.without(report.SourceDown, c.outage)
+		r.Link, r.Target, r.Observed.Loss = s.Link, s.Target, s.Polls.Loss
+	} else {
+		r = evaluator.Evaluate(s, options)
+		r.Queue, r.At = q.name, time.Now()
+	}
+	r.Sources, r.Notes = c.sources, append(r.Notes, c.notes...)
+	r.Observed.OfferedOrigin, r.Observed.DropsOrigin, r.Observed.DepthOrigin = c.observed.OfferedOrigin, c.observed.DropsOrigin, c.observed.DepthOrigin
+	return r
+}
+
+// read copies the window into s, reusing its memory.
+func (q *queue) read(s *window.Snapshot) circumstances {
+	g, now := q.group, clock.Now()
+	g.mu.Lock()
+	defer g.mu.Unlock()
+
+	var c circumstances
+	*s = window.Snapshot{
+		Target:   g.target,
+		Arrivals: window.Arrivals{Bytes: s.Arrivals.Bytes[:0], Segments: s.Arrivals.Segments[:0]},
+		Polls:    window.Polls{Depths: s.Polls.Depths[:0], Intervals: s.Polls.Intervals[:0]},
+	}
+	if len(g.feeds) > 0 {
+		g.readCapturesLocked(&s.Arrivals, &c, now)
+	}
+	if g.spec.poller != "" {
+		q.readPollerLocked(&s.Polls, &c, now)
+	}
+
+	packet := s.PacketSize()
+	s.Link = q.linkLocked(packet.Or(window.AssumedPacket))
+	if !q.polls.down() {
+		s.Polls.Depths = q.polls.readDepths(s.Polls.Depths, packet.Or(window.AssumedPacket), maybe.Of(s.Link.Buffer.NaN()-s.Link.Burst))
+	}
+	if !packet.Known() && (q.bufferLocked().Packets > 0 || q.polls.countsPackets()) {
+		c.note(report.Assumed, fmt.Sprintf("the queue counts packets and nothing has measured their size, so each is taken as %d bytes", window.AssumedPacket))
+	}
+	if q.polls.down() && g.spec.poller != "" && (len(g.feeds) == 0 || !s.Link.Rate.Known() || !s.Link.Buffer.Known()) && c.outage == "" {
+		c.outage = outage(c.sources[len(c.sources)-1])
+	}
+	return c
+}
+
+func (c *circumstances) note(code report.Code, text string) {
+	if note := (report.Note{Code: code, Text: text}); !slices.Contains(c.notes, note) {
+		c.notes = append(c.notes, note)
+	}
+}
+
+func outage(source report.Source) string { return source.Name + " is down: " + source.Error }
+
+func (g *group) readCapturesLocked(a *window.Arrivals, c *circumstances, now time.Duration) {
+	if g.ring != nil {
+		start := g.ring.Read(a)
+		a.Start = clock.Wall(start)
+	}
+	for i, f := range g.feeds {
+		source := report.Source{
+			Name: g.spec.captureName(i), Method: string(f.Method),
+			Packets: maybe.Of(float64(f.packets)), Bytes: maybe.Of(float64(f.bytes)), Dropped: maybe.Of(float64(f.missed)),
+		}
+		switch {
+		case !f.tried:
+			source.Error = "it is still starting"
+		case f.Err != nil:
+			source.Error = f.Err.Error()
+		case now-f.heard > silentFor+2*g.slot:
+			source.Error = "it has not reported for " + units.Seconds((now - f.heard).Seconds())
+		default:
+			source.Up = true
+		}
+		if c.sources = append(c.sources, source); !source.Up && c.outage == "" {
+			c.outage = outage(source)
+		}
+		if a.Departures = a.Departures || f.Departures; f.Fallback != "" {
+			c.note(report.Fallback, f.Fallback)
+		}
+	}
+	if len(a.Segments) > 1 {
+		c.note(report.Gaps, units.Seconds(a.Offset(len(a.Bytes))-a.Seen())+" of the window were not seen, and are left out")
+	}
+}
+
+func (q *queue) readPollerLocked(out *window.Polls, c *circumstances, now time.Duration) {
+	p := &q.polls
+	source := report.Source{Name: q.group.spec.poller, Up: !p.down()}
+	switch {
+	case source.Up:
+		p.expire(now)
+		p.readCounters(out)
+		origins := p.latest.Origins
+		c.observed = report.Observed{OfferedOrigin: origins.Offered, DropsOrigin: origins.Drops, DepthOrigin: origins.Depth}
+		c.notes = append(c.notes, p.latest.Notes...)
+	case p.err != nil:
+		source.Error = p.err.Error()
+	default:
+		source.Error = "it has not answered yet"
+	}
+	c.sources = append(c.sources, source)
+}
+
+func (q *queue) bufferLocked() units.Buffer {
+	if buffer := q.group.spec.Buffer; buffer != (units.Buffer{}) {
+		return buffer
+	}
+	return q.polls.latest.Limit
+}
+
+// linkLocked returns the queue's rate and buffer: as configured, or else as last polled.
+func (q *queue) linkLocked(packet float64) report.Link {
+	settings, polled := &q.group.spec, &q.polls.latest
+	link := report.Link{Rate: polled.Rate, RateOrigin: polled.Origins.Rate, BufferOrigin: polled.Origins.Limit, Burst: polled.Burst}
+	if settings.Rate > 0 {
+		link.Rate, link.RateOrigin = maybe.Of(settings.Rate), configured
+	}
+	if settings.Buffer != (units.Buffer{}) {
+		link.BufferOrigin = configured
+	}
+	link.Buffer = maybe.Positive(q.bufferLocked().InBytes(link.Rate.Or(0), packet))
+	if settings.Burst > 0 {
+		link.Burst = settings.Burst
+	}
+	link.Burst = min(link.Burst, link.Buffer.Or(0))
+	return link
+}

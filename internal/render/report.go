@@ -1,0 +1,161 @@
+package render
+
+import (
+	"fmt"
+	"math"
+	"strconv"
+
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/modelname"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
+)
+
+// Report writes a queue's report: the answer first, and then what it rests on.
+func Report(r *report.Report) string {
+	p := newPage(r.Queue + ": " + r.Verdict)
+	p.traffic(r)
+	if r.Valid() {
+		p.prediction(r)
+	}
+	p.notes(r.Notes)
+	if r.Detail != nil {
+		p.bursts(r.Detail.Bursts)
+		p.timeline(r.Detail.Timeline)
+	}
+	p.models(r)
+	p.variance(r.Variance)
+	if r.Detail != nil {
+		p.pairs("Rates and buffers that just meet the loss target", r.Detail.Frontier)
+		p.pairs("Leaky-bucket contour: rates and buffers that lose nothing in this traffic", r.Detail.Contour)
+		p.memory(r.Detail)
+	}
+	return p.String()
+}
+
+func (p *page) traffic(r *report.Report) {
+	t := r.Traffic
+	p.heading("Traffic")
+	packets := t.Packets.Format(func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) })
+	p.row("Seen", fmt.Sprintf("%s packets, %s in %s", packets, size(t.Bytes), seconds(t.Duration)))
+	if !t.PeakRate.Known() {
+		return // too short for a rate to mean anything
+	}
+	mean := rate(t.MeanRate)
+	if t.Load.Known() {
+		mean += ", " + percent(t.Load) + " of the link"
+	}
+	p.row("Mean", mean)
+	p.row("Peak", rate(t.PeakRate)+" over "+seconds(t.Slot))
+	p.row("Shape", "Hurst "+number(t.Hurst)+", Gaussianity "+number(t.Gaussianity))
+}
+
+func (p *page) prediction(r *report.Report) {
+	link, prediction := r.Link, r.Prediction
+	p.heading(fmt.Sprintf("Prediction for %s with a buffer of %s (%s)", rate(link.Rate), size(link.Buffer), units.Seconds(link.Buffer.NaN()/link.Rate.NaN())))
+	p.row("Loss", fmt.Sprintf("%s (90%% interval %s to %s), from the %s", percent(prediction.Loss), percent(prediction.LossLow), percent(prediction.LossHigh), prediction.Basis))
+	p.row("Delay", delays(prediction.Delay))
+	if prediction.CriticalScale.Known() {
+		p.row("Critical scale", "bursts of about "+seconds(prediction.CriticalScale)+" matter most")
+	}
+	if prediction.Overflow.Known() {
+		p.row("Overflow", "a chance of "+percent(prediction.Overflow)+" within the next "+seconds(prediction.Horizon))
+	}
+
+	p.heading("To meet the target (" + target(report.Target{Loss: r.Target.Loss}) + "), any one of")
+	p.row("Rate", "at least "+rateUp(prediction.RequiredRate))
+	if buffer := prediction.RequiredBuffer; buffer.Known() {
+		p.row("Buffer", "at least "+sizeUp(buffer)+" ("+units.Seconds(buffer.NaN()/link.Rate.NaN())+")")
+	} else {
+		p.row("Buffer", "none that is sensible at this rate")
+	}
+	p.row("Traffic", "at most "+number(prediction.Headroom)+" times this (the headroom)")
+}
+
+func (p *page) bursts(bursts []report.Burst) {
+	if len(bursts) == 0 {
+		return
+	}
+	p.heading("Worst bursts")
+	p.row("at", "lasting", "peak rate", "queue", "lost")
+	for _, b := range bursts {
+		at := fmt.Sprintf("%.3f s", b.Offset)
+		if !b.At.IsZero() {
+			at = b.At.UTC().Format("2006-01-02 15:04:05.000Z")
+		}
+		p.row(at, units.Seconds(b.Duration), units.Rate(b.PeakRate), units.Size(b.PeakQueue), units.Size(b.Lost))
+	}
+}
+
+func (p *page) timeline(periods []report.Period) {
+	if len(periods) == 0 {
+		return
+	}
+	p.heading("Timeline (the bounds are for independent periods, and no promise about real traffic)")
+	p.row("from", "mean", "replayed loss", "lower bound", "upper bound")
+	for _, period := range periods {
+		p.row(fmt.Sprintf("%.1f s", period.Offset), units.Rate(period.MeanRate),
+			cell(period.ReplayLoss, percent), cell(period.LowerLoss, percent), cell(period.UpperLoss, percent))
+	}
+}
+
+func (p *page) models(r *report.Report) {
+	if len(r.Models) > 0 {
+		p.heading("Each model's own answer, for comparison")
+		p.row("model", "loss", "p99 delay", "mean queue", "scale", "")
+	}
+	for _, name := range modelname.All() {
+		m, ok := r.Models[name]
+		if !ok {
+			continue
+		}
+		if m.Departures.Known() {
+			m.Remark = "departures " + rate(m.Departures) + "; " + m.Remark
+		}
+		p.row(name, cell(m.Loss, percent), cell(m.DelayP99, seconds), cell(m.MeanQueue, size), cell(m.Scale, seconds), m.Remark)
+	}
+	if rules := r.Provision; rules.Rate.Known() {
+		p.heading("Gaussian provisioning rules, for comparison")
+		p.row("Rate with no buffer, over "+seconds(rules.UnbufferedScale), rate(rules.UnbufferedRate))
+		p.row("Rate for this buffer", rate(rules.Rate))
+		p.row("Buffer for this rate", size(rules.Buffer))
+	}
+}
+
+func (p *page) variance(points []report.Variance) {
+	if len(points) == 0 {
+		return
+	}
+	root := func(v maybe.Float) string { return cell(maybe.Of(math.Sqrt(v.NaN())), size) }
+	p.heading("Burstiness: √V(t), the deviation of the bytes offered in a time t")
+	p.row("t", "direct", "inverted", "90% interval", "as published")
+	for _, v := range points {
+		interval := "-"
+		if v.InvertedLow.Known() {
+			interval = root(v.InvertedLow) + " to " + root(v.InvertedHigh)
+		}
+		p.row(units.Seconds(v.Scale), root(v.Direct), root(v.Inverted), interval, root(v.Published))
+	}
+}
+
+func (p *page) pairs(heading string, pairs []report.Pair) {
+	if len(pairs) > 0 {
+		p.heading(heading)
+	}
+	for _, pair := range pairs {
+		p.row(rateUp(maybe.Of(pair.Rate)), sizeUp(maybe.Of(pair.Buffer)), units.Seconds(pair.Buffer/pair.Rate))
+	}
+}
+
+func (p *page) memory(d *report.Detail) {
+	if len(d.Autocorrelation) == 0 {
+		return
+	}
+	p.heading("Long memory")
+	p.row("Hurst by variance-time", number(d.Hurst.VarianceTime))
+	p.row("Hurst by R/S", number(d.Hurst.RescaledRange))
+	p.row("Hurst by periodogram", number(d.Hurst.Periodogram))
+	for _, c := range d.Autocorrelation {
+		p.row("Autocorrelation at "+units.Seconds(c.Lag), fmt.Sprintf("%.3f", c.Value))
+	}
+}
