@@ -32,8 +32,8 @@ func (h *handler) apiQueue(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	scenario, wrong := parseScenario(query)
-	if err := cmp.Or(wrong.rate, wrong.buffer, wrong.growth); err != nil {
-		return failf(http.StatusBadRequest, "%v", err)
+	if err := cmp.Or(badParameter("rate", wrong.rate), badParameter("buffer", wrong.buffer), badParameter("growth", wrong.growth)); err != nil {
+		return err
 	}
 	if query.Has("detail") {
 		if scenario.Detail, err = strconv.ParseBool(cmp.Or(query.Get("detail"), "true")); err != nil {
@@ -87,6 +87,14 @@ func parameters(r *http.Request, known ...string) (url.Values, error) {
 		}
 	}
 	return query, nil
+}
+
+// badParameter returns the failure for a mistake in a parameter, if there is one.
+func badParameter(name string, mistake error) error {
+	if mistake == nil {
+		return nil
+	}
+	return failf(http.StatusBadRequest, "%s: %v", name, mistake)
 }
 
 func writeJSON[T any](w http.ResponseWriter, status int, value T) error {

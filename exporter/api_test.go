@@ -84,7 +84,7 @@ func TestAPIErrors(t *testing.T) {
 		{"GET /api/v1/queue", nil, 400, "add ?name="},
 		{"GET /api/v1/queue?name=lan", nil, 404, `no queue named "lan"`},
 		{"GET /api/v1/window?name=lan", nil, 404, `no queue named "lan"`},
-		{"GET /api/v1/queue?name=wan&rate=100", nil, 400, "has no unit"},
+		{"GET /api/v1/queue?name=wan&rate=100", nil, 400, `rate: "100" has no unit`},
 		{"GET /api/v1/queue?name=wan&buffer=-1kB", nil, 400, "negative"},
 		{"GET /api/v1/queue?name=wan&growth=30", nil, 400, "could be a factor"},
 		{"GET /api/v1/queue?name=wan&growth=30%", nil, 400, "growth=30%25"},

@@ -114,6 +114,8 @@ func (s *Server) Serve(ctx context.Context, backend Backend, log *slog.Logger) e
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
 	defer cancel()
 	_ = server.Shutdown(grace) // whoever outstays the grace is cut off by Close
-	<-ended
+	if err := <-ended; !errors.Is(err, http.ErrServerClosed) {
+		return fmt.Errorf("serve HTTP: %w", err)
+	}
 	return nil
 }
