@@ -44,7 +44,8 @@ type FileOptions struct {
 	TimeUnit               time.Duration
 	DecimalMark            byte
 
-	// Progress, if set, is told the bytes read so far and their total, which is 0 for a pipe.
+	// Progress, if set, is told the bytes read so far and their total, which is 0 for
+	// a pipe. The calls may come from another goroutine, one at a time.
 	Progress func(read, total int64)
 }
 
@@ -177,22 +178,30 @@ func newFileReader(options FileOptions) *fileReader {
 }
 
 func (r *fileReader) readPath(path string, source *watchedReader) error {
-	source.file = os.Stdin
+	file := os.Stdin
 	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
+		var err error
+		if file, err = os.Open(path); err != nil {
 			return err
 		}
 		defer file.Close()
-		source.file = file
 	}
-	return r.readFile(fileName(path), source)
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	source.file = file
+	return r.readFile(fileName(path), source, info.Mode().IsRegular())
 }
 
-func (r *fileReader) readFile(name string, source io.Reader) error {
+// readFile reads ahead in a regular file. A pipe may stall, and then an error could not be returned.
+func (r *fileReader) readFile(name string, source io.Reader, regular bool) error {
 	r.tally.span = emptySpan
 	in, err := stream.Open(source)
 	if err == nil {
+		if regular {
+			defer in.ReadAhead()()
+		}
 		if head, _ := in.Peek(record.HeadSize); record.Detect(head) && !text.Marked(head) {
 			err = r.readCapture(in)
 		} else {

@@ -27,11 +27,12 @@ type tally struct {
 	largest        int
 	grain          int64 // the largest power of ten that divides every time, while above the slot
 
-	untimed, outbound, inbound uint64
-	split, splitFrames         uint64 // packets above the MTU, and the frames that they became
-	longestSplit               int
-	notMirrored                uint64 // left out for not being ERSPAN
-	metadata                   int
+	directed           [record.Outbound + 1]uint64 // by direction, of those with a time
+	untimed            uint64
+	split, splitFrames uint64 // packets above the MTU, and the frames that they became
+	longestSplit       int
+	notMirrored        uint64 // left out for not being ERSPAN
+	metadata           int
 }
 
 func (r *fileReader) countBatch(batch []record.Packet) error {
@@ -39,70 +40,75 @@ func (r *fileReader) countBatch(batch []record.Packet) error {
 	if err != nil {
 		return err
 	}
-	t := &r.tally
-	for i := range batch {
-		p := &batch[i]
-		wire := r.sizer.Whole(int(p.Length))
-		if !r.sizer.Ordinary(p.Interface.Link, int(p.Length)) || p.Time == record.NoTime || p.Direction != record.Unknown {
-			var timed bool
-			if wire, timed = r.measure(p); !timed {
-				continue
-			}
+	for len(batch) > 0 {
+		if batch = batch[r.countOrdinary(batch):]; len(batch) > 0 {
+			r.countPacket(&batch[0])
+			batch = batch[1:]
 		}
-		t.count(p.Time, uint64(p.Length), wire.Largest)
-		if t.grain > int64(r.options.Slot) {
-			t.refine(p.Time)
-		}
-		r.sums.Add(p.Time, uint32(wire.Bytes))
 	}
 	return nil
 }
 
-// measure keeps the counts that few packets touch. It reports whether the packet goes into a slot.
-func (r *fileReader) measure(p *record.Packet) (frame.Wire, bool) {
+// countOrdinary does what countPacket would, for as long as the packets are plain
+// Ethernet frames that go the same way, and returns their number. It is where
+// the time goes, so it keeps its counts in registers.
+func (r *fileReader) countOrdinary(batch []record.Packet) int {
+	t, sums, sizer := &r.tally, r.sums, r.sizer
+	source, direction := batch[0].Interface, batch[0].Direction
+	if t.grain > int64(r.options.Slot) {
+		return 0
+	}
+	n, bytes, longest, latest := 0, int64(0), 0, t.span.latest
+	for earliest := t.span.earliest; n < len(batch); n++ {
+		p := &batch[n]
+		length := int(p.Length)
+		// NoTime is earlier than any.
+		if !sizer.Ordinary(source.Link, length) || p.Time < earliest || p.Interface != source || p.Direction != direction {
+			break
+		}
+		bytes, longest, latest = bytes+int64(length), max(longest, length), max(latest, p.Time)
+		sums.Add(p.Time, sizer.Whole(length).Bytes)
+	}
+	if n > 0 {
+		t.span.latest, t.largest = latest, max(t.largest, sizer.Whole(longest).Largest)
+		t.packets += uint64(n)
+		t.bytes += uint64(bytes)
+		t.directed[direction] += uint64(n)
+	}
+	return n
+}
+
+func (r *fileReader) countPacket(p *record.Packet) {
 	t := &r.tally
 	wire := r.sizer.Size(p.Interface.Link, p.Data, int(p.Length))
 	switch {
 	case wire.Frames == 0:
 		t.notMirrored++
-		return wire, false
+		return
 	case p.Time == record.NoTime:
 		t.untimed++
 		t.packets++
 		t.bytes += uint64(p.Length)
-		return wire, false
+		return
 	case wire.Frames > 1:
 		t.split++
 		t.splitFrames += uint64(wire.Frames)
 		t.longestSplit = max(t.longestSplit, int(p.Length))
 	}
-	switch p.Direction {
-	case record.Inbound:
-		t.inbound++
-	case record.Outbound:
-		t.outbound++
-	}
-	return wire, true
+	t.directed[p.Direction]++
+	r.count(p.Time, int(p.Length), wire)
 }
 
-func (r *fileReader) countRow(at int64, size uint32) {
-	t, wire := &r.tally, r.sizer.Whole(int(size))
-	t.count(at, uint64(size), wire.Largest)
-	if t.grain > int64(r.options.Slot) {
-		t.refine(at)
-	}
-	r.sums.Add(at, uint32(wire.Bytes))
-}
+func (r *fileReader) countRow(at int64, size int) { r.count(at, size, r.sizer.Whole(size)) }
 
-func (t *tally) count(at int64, length uint64, largest int) {
+func (r *fileReader) count(at int64, length int, wire frame.Wire) {
+	t := &r.tally
 	t.span = span{min(t.span.earliest, at), max(t.span.latest, at)}
 	t.packets++
-	t.bytes += length
-	t.largest = max(t.largest, largest)
-}
-
-func (t *tally) refine(at int64) {
-	for at%t.grain != 0 {
+	t.bytes += uint64(length)
+	t.largest = max(t.largest, wire.Largest)
+	for t.grain > int64(r.options.Slot) && at%t.grain != 0 {
 		t.grain /= 10
 	}
+	r.sums.Add(at, wire.Bytes)
 }

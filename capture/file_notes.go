@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/losscast/losscast/capture/internal/record"
 	"github.com/losscast/losscast/capture/internal/slots"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
@@ -38,7 +39,7 @@ func (r *fileReader) finish() (*Trace, error) {
 	arrivals.Packets = float64(timed - t.split + t.splitFrames)
 	arrivals.LargestFrame = float64(t.largest)
 	arrivals.Missed = float64(r.missed)
-	arrivals.Departures = t.outbound == timed
+	arrivals.Departures = t.directed[record.Outbound] == timed
 
 	r.noteFiles()
 	r.noteChoice()
@@ -135,14 +136,13 @@ func (r *fileReader) noteJoins(files []fileSpan) {
 }
 
 func (r *fileReader) noteChoice() {
-	t := &r.tally
 	if r.copied > 0 {
 		r.note(report.InputFile, "%d packets were captured a second time on their way through the host, and were counted once. "+
 			"--direction both counts every copy.", r.copied)
 	}
-	if t.inbound > 0 && t.outbound > 0 && r.options.Direction == "" {
+	if in, out := r.tally.directed[record.Inbound], r.tally.directed[record.Outbound]; in > 0 && out > 0 && r.options.Direction == "" {
 		r.note(report.InputFile, "%d inbound and %d outbound packets were added together, which may count a forwarded packet twice. "+
-			"A queue sees one direction: choose it with --direction.", t.inbound, t.outbound)
+			"A queue sees one direction: choose it with --direction.", in, out)
 	}
 	if names := r.interfaceNames(true); len(names) > 1 && len(r.interfaces) == 0 {
 		r.note(report.InputFile, "The packets of %d interfaces were added together: %s. Choose among them with --interface.", len(names), list(names))

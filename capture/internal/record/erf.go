@@ -46,6 +46,8 @@ func isERF(head []byte) bool {
 		kind, size := head[8]&^erfMore, int(bigEndian.u16(head[10:]))
 		elapsed := int64(littleEndian.u32(head[4:])) - start
 		switch {
+		case i > 1 && kind == 0 && size == 0: // zeros after a crash
+			return true
 		case kind == 0 || kind > erfMetadata+1 && kind != erfPadding || size < erfHeader:
 			return false
 		case kind != erfPadding && start > year1995 && (elapsed < -day || elapsed > 365*day):

@@ -87,22 +87,29 @@ func (w *walker) pcapRecords(format pcapFormat, source *Interface) error {
 // pcapBatch fills the batch from the whole and sound records at the start of
 // ahead, and returns their size.
 func (w *walker) pcapBatch(ahead []byte, format pcapFormat, source *Interface) int {
-	o, at, n := format.order, 0, 0
-	for ; n < batchSize && at+pcapHeader <= len(ahead); n++ {
-		header := (*[pcapHeader]byte)(ahead[at:])
-		captured, length := o.u32(header[8:]), o.u32(header[12:])
-		start := at + format.header
-		end := start + int(captured)
-		if captured > MaxSize || length > MaxSize || end > len(ahead) || length == 0 && !emptyPacket(header) {
+	o, rest, n := format.order, ahead, 0
+	captured, size := uint32(0), format.header
+	for ; n < batchSize && len(rest) >= pcapHeader; n++ {
+		header := (*[pcapHeader]byte)(rest)
+		// Records cut to one snapshot length are all of a size. Behind this branch,
+		// the processor goes on to the next without waiting to read where that is.
+		if c := o.u32(header[8:]); c != captured {
+			if c > MaxSize {
+				break
+			}
+			captured, size = c, format.header+int(c)
+		}
+		length := o.u32(header[12:])
+		if size > len(rest) || length > MaxSize || length == 0 && !emptyPacket(header) {
 			break
 		}
 		p := &w.batch[n]
 		p.Time = int64(o.u32(header[0:]))*1e9 + int64(o.u32(header[4:]))*format.tick
-		p.Data, p.Interface, p.Length = ahead[start:end], source, int32(length)
-		at = end
+		p.Data, p.Interface, p.Length = rest[format.header:size], source, int32(length)
+		rest = rest[size:]
 	}
 	w.held = n
-	return at
+	return len(ahead) - len(rest)
 }
 
 // emptyPacket tells a packet of no length from zeros and from a file's header.

@@ -4,8 +4,6 @@ package slots
 
 import (
 	"maps"
-	"math"
-	"math/bits"
 	"slices"
 	"time"
 
@@ -28,13 +26,15 @@ type page [pageSize]uint32
 type Sums struct {
 	limit   int64 // of slots
 	slot    int64 // in nanoseconds
-	inverse uint64
 	pages   map[int64]*page
 	carries map[int64]uint32 // the high bits of the few slots that have any
 
-	current *page // the page of the latest Add
+	// The slot of the latest Add is summed apart, which keeps Add small enough to inline.
+	open    int64
 	start   int64
-	span    uint64 // 0 while there is none
+	length  uint64 // 0 while no slot is open
+	pending uint64
+	page    *page
 }
 
 // New returns empty sums, whose slot is doubled as often as it takes to stay
@@ -47,38 +47,48 @@ func New(slot time.Duration, limit int) *Sums {
 
 func (s *Sums) reset(slot int64) {
 	*s = Sums{
-		limit: s.limit, slot: slot, inverse: math.MaxUint64 / uint64(slot),
+		limit: s.limit, slot: slot,
 		pages: map[int64]*page{}, carries: map[int64]uint32{},
 	}
 }
 
 // Add counts bytes at a time in nanoseconds, which is within ±2⁶².
-func (s *Sums) Add(at int64, bytes uint32) {
-	if uint64(at-s.start) >= s.span {
-		s.turnTo(at)
+func (s *Sums) Add(at int64, bytes int) {
+	if uint64(at-s.start) >= s.length {
+		s.openAt(at)
 	}
-	// Multiplying by the inverse falls short of the quotient by at most 1.
-	offset := uint64(at - s.start)
-	index, _ := bits.Mul64(offset, s.inverse)
-	if offset-index*uint64(s.slot) >= uint64(s.slot) {
-		index++
+	s.pending += uint64(bytes)
+}
+
+func (s *Sums) openAt(at int64) {
+	s.flush()
+	slot := s.open + 1
+	if uint64(at-s.start)-s.length >= s.length {
+		slot = s.slotOf(at)
 	}
-	sum := &s.current[index%pageSize]
-	if *sum += bytes; *sum < bytes {
-		s.carries[s.start/s.slot+int64(index)]++
+	if s.length == 0 || slot>>pageShift != s.open>>pageShift {
+		// The quarter allows for pages that are only partly used, at the ends of runs.
+		for int64(len(s.pages))*pageSize > s.limit+s.limit/4 {
+			s.double()
+			slot >>= 1
+		}
+		s.page = s.pageAt(slot >> pageShift)
+	}
+	s.open, s.start, s.length = slot, slot*s.slot, uint64(s.slot)
+}
+
+func (s *Sums) flush() {
+	if s.pending == 0 {
+		return
+	}
+	low := &s.page[s.open&(pageSize-1)]
+	sum := uint64(*low) + s.pending
+	if *low, s.pending = uint32(sum), 0; sum>>32 > 0 {
+		s.carries[s.open] += uint32(sum >> 32)
 	}
 }
 
-func (s *Sums) turnTo(at int64) {
-	// The quarter allows for pages that are only partly used, at the ends of runs.
-	for int64(len(s.pages))*pageSize > s.limit+s.limit/4 {
-		s.double()
-	}
-	span, number := s.slot*pageSize, s.slotOf(at)>>pageShift
-	s.current, s.start, s.span = s.page(number), number*span, uint64(span)
-}
-
-func (s *Sums) page(number int64) *page {
+func (s *Sums) pageAt(number int64) *page {
 	p := s.pages[number]
 	if p == nil {
 		p = new(page)
@@ -95,7 +105,7 @@ func (s *Sums) double() {
 		s.carries[slot>>1] += carry
 	}
 	for number, p := range old.pages {
-		merged := s.page(number >> 1)[(number&1)*pageSize/2:]
+		merged := s.pageAt(number >> 1)[(number&1)*pageSize/2:]
 		for i, bytes := range p {
 			if merged[i/2] += bytes; merged[i/2] < bytes {
 				s.carries[(number*pageSize+int64(i))>>1]++
@@ -140,6 +150,7 @@ func (s *Sums) slotOf(at int64) int64 {
 // Arrivals returns the slots from that of the earliest time that was added to
 // that of the latest, without the long silences. Start is counted from 1970.
 func (s *Sums) Arrivals(earliest, latest int64) window.Arrivals {
+	s.flush()
 	runs, total := s.runs(earliest, latest)
 	for total > s.limit {
 		s.double()

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -65,12 +66,26 @@ func detect(lines []line, options Options) (*layout, error) {
 	if err := l.chooseNotation(t, timeHeading, options); err != nil {
 		return nil, err
 	}
-	// A packet that is malformed would pass for a title, so say which were skipped.
-	if i := slices.IndexFunc(t.titles, func(r row) bool { return r.values() > 0 }); i >= 0 {
-		l.note("line %d, %s, was taken for a title: the packets start at line %d.", t.titles[i].number, quote(t.titles[i].text), l.firstLine)
-	}
+	l.checkTitles(t.titles)
 	l.plain = l.calendar == nil && l.unit <= time.Second && l.timeColumn == 0 && l.sizeColumn == 1 && l.mark != l.separator
 	return l, nil
+}
+
+var noValue = regexp.MustCompile(`^(?i:|-|nan|n/?a|null|none|-?inf|.*[!?])$`)
+
+// checkTitles takes back the packets among them: those that had other cells empty
+// than most, or lack a value. One that is malformed in another way still passes
+// for a title, so it says so.
+func (l *layout) checkTitles(titles []row) {
+	for _, r := range slices.Backward(titles) {
+		at, size := r.cell(l.timeColumn), r.cell(l.sizeColumn)
+		if len(r.cells) >= l.width && (isValue(at) && (isSize(size) || noValue.Match(size)) || noValue.Match(at) && isSize(size)) {
+			l.firstLine = r.number
+		}
+	}
+	if i := slices.IndexFunc(titles, func(r row) bool { return r.number < l.firstLine && r.values() > 0 }); i >= 0 {
+		l.note("line %d, %s, was taken for a title: the packets start at line %d.", titles[i].number, quote(titles[i].text), l.firstLine)
+	}
 }
 
 // takeUnits removes a row of units, or of further names, from below the header.
@@ -170,7 +185,7 @@ func columnsWhere(width int, test func(column int) bool) (columns []int) {
 }
 
 func (t *table) holdsTimes(column int) bool {
-	return t.most(column, isNumber) || t.most(column, isClock)
+	return t.most(column, isValue)
 }
 
 // likelyTimes prefers clocks, then fractions, then whole numbers that rise.

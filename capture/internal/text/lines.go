@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -126,10 +127,13 @@ func isBlank(text []byte) bool {
 	return len(bytes.Trim(text, " \t\r\n,;|\"-=+:\x1a\u00a0")) == 0 || bytes.HasPrefix(text, []byte("```"))
 }
 
+// spreadsheetError matches #N/A, #DIV/0! and their like, which are cells and not comments.
+var spreadsheetError = regexp.MustCompile(`^#(?:N/?[AVD]\b|[\p{Lu}/0]+[!?])`)
+
 func isComment(text []byte) bool {
-	for _, c := range text {
-		if c != ' ' && c != '\t' {
-			return c == '#'
+	for i, c := range text {
+		if !isSpace(c) {
+			return c == '#' && !spreadsheetError.Match(text[i:])
 		}
 	}
 	return false

@@ -93,9 +93,9 @@ func parseNumber(cell []byte, mark byte) (d decimal, negative, ok bool) {
 	return d, negative, ok && n == len(digits)
 }
 
-func parseSize(cell []byte, mark byte) (uint32, bool) {
+func parseSize(cell []byte, mark byte) (int, bool) {
 	d, negative, ok := parseNumber(cell, mark)
-	return uint32(d.whole), ok && !negative && d.billionths == 0 && d.whole <= maxSize
+	return int(d.whole), ok && !negative && d.billionths == 0 && d.whole <= maxSize
 }
 
 var (
@@ -123,14 +123,14 @@ func parseElapsed(cell []byte, mark byte, unit time.Duration) (int64, error) {
 }
 
 // longUnits reads a number of minutes, hours or days, of which a billionth is
-// too coarse. It rounds to the microsecond, about as much as a spreadsheet holds.
+// too coarse. It rounds to 10 µs, as much as a spreadsheet's 15 digits hold.
 func longUnits(cell []byte, mark byte, unit time.Duration) (int64, bool) {
 	digits, _, _ := canonical(cell, mark)
 	value, err := strconv.ParseFloat(string(digits), 64)
 	if unit == Day && value > daysTo1970 {
 		value -= daysTo1970
 	}
-	return int64(math.Round(value*float64(unit/time.Microsecond))) * 1000, err == nil && value*float64(unit) < maxTime
+	return int64(math.Round(value*float64(unit)/1e4)) * 1e4, err == nil && value*float64(unit) < maxTime
 }
 
 // markIn returns the decimal mark that a number shows, or 0 if it has none. It

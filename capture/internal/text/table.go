@@ -28,7 +28,7 @@ func (r row) cell(column int) []byte {
 func (r row) values() int {
 	n := 0
 	for _, cell := range r.cells {
-		if isNumber(cell) || isClock(cell) {
+		if isValue(cell) {
 			if n++; n == 2 {
 				break
 			}
@@ -37,14 +37,17 @@ func (r row) values() int {
 	return n
 }
 
+// isNumber is false of "1,", which is rather a number and a separator.
 func isNumber(cell []byte) bool {
-	_, _, point := parseNumber(cell, '.')
-	if point {
-		return true
+	if bytes.HasSuffix(cell, []byte(",")) {
+		return false
 	}
+	_, _, point := parseNumber(cell, '.')
 	_, _, comma := parseNumber(cell, ',')
-	return comma
+	return point || comma
 }
+
+func isValue(cell []byte) bool { return isNumber(cell) || isClock(cell) }
 
 func isSize(cell []byte) bool {
 	_, point := parseSize(cell, '.')
@@ -90,7 +93,7 @@ func newTable(lines []line, separator byte, options Options) *table {
 		}
 		rows = append(rows, r)
 		if !isComment(l.text) && r.values() == 2 {
-			t.score += 2
+			t.score++
 		}
 	}
 	t.divide(rows, options)
@@ -131,8 +134,8 @@ func (t *table) divide(rows []row, options Options) {
 	})
 	switch {
 	case header >= 0:
-		t.score += 1 + t.score
-	case first > 0 && first < len(rows) && rows[first-1].values() == 0 && len(rows[first-1].cells) == len(rows[first].cells):
+		t.score = 2*t.score + 1
+	case first > 0 && first < len(rows) && rows[first-1].heads(rows[first]):
 		header = first - 1
 	default:
 		t.titles, t.body = withoutComments(rows[:first]), withoutComments(rows[first:])
@@ -150,7 +153,7 @@ func firstPacket(rows []row) int {
 	shapeOf := func(r row) (shape [2]int, ok bool) {
 		n := 0
 		for i, cell := range r.cells {
-			if n < 2 && (isNumber(cell) || isClock(cell)) {
+			if n < 2 && isValue(cell) {
 				shape[n] = i
 				n++
 			}
@@ -174,6 +177,17 @@ func firstPacket(rows []row) int {
 
 func withoutComments(rows []row) []row {
 	return slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return isComment(r.text) })
+}
+
+// heads reports whether the row has a name for each value of the next, and no value itself.
+func (r row) heads(next row) bool {
+	for column, cell := range next.cells {
+		// pandas gives its index no name.
+		if isValue(cell) && len(r.cell(column)) == 0 && column > 0 {
+			return false
+		}
+	}
+	return r.values() == 0 && len(r.cells) == len(next.cells)
 }
 
 // namesColumns reports whether the row names both a time and a size.

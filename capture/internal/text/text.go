@@ -23,7 +23,7 @@ type Options struct {
 // Read calls add for each row, with its time in nanoseconds, and returns what
 // it assumed or found odd. If the error is stream.ErrCutOff, every whole row has
 // been added.
-func Read(in *stream.Stream, options Options, add func(at int64, size uint32)) (notes []string, err error) {
+func Read(in *stream.Stream, options Options, add func(at int64, size int)) (notes []string, err error) {
 	in = decode(in)
 	lines, err := sample(in)
 	if err != nil {
@@ -44,7 +44,7 @@ func Read(in *stream.Stream, options Options, add func(at int64, size uint32)) (
 
 type reader struct {
 	*layout
-	add    func(int64, uint32)
+	add    func(int64, int)
 	line   int
 	cells  [][]byte
 	joined []byte
@@ -117,7 +117,7 @@ func (r *reader) readPlain(lines []byte) int {
 		return 0
 	}
 	r.line++
-	r.count(at, uint32(size))
+	r.count(at, int(size))
 	return i + 1
 }
 
@@ -182,7 +182,7 @@ func (r *reader) time(cells [][]byte) (int64, error) {
 	return r.calendar.parse(cell)
 }
 
-func (r *reader) count(at int64, size uint32) {
+func (r *reader) count(at int64, size int) {
 	if at < r.previous {
 		r.backwards++
 	}
