@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/poller/internal/counter"
 	"github.com/losscast/losscast/poller/internal/inventory"
 	"github.com/losscast/losscast/poller/internal/snmp"
 )
@@ -15,8 +17,10 @@ type Found struct {
 	Interface, Queue string // as config.SNMP takes them
 	Profile          string
 	Parent           bool // a class whose traffic the classes below it count too
-	Used             bool // its counters have counted something
 	Reading
+
+	// The counters as they stand.
+	OfferedBytes, SentBytes, DroppedBytes, DroppedPackets maybe.Float
 }
 
 // Discover lists the queues of the device's interfaces that fit a name or a
@@ -59,10 +63,26 @@ func readOnce(client *snmp.Client, device config.Device, port *inventory.Interfa
 	values, _ := client.Get(oids) // the client keeps its error
 	for _, t := range targets {
 		reading, _ := t.read(values)
-		found = append(found, Found{
-			Interface: port.Name, Queue: t.queue.Name, Profile: t.queue.Profile,
-			Parent: t.queue.Parent, Used: t.queue.Used, Reading: reading,
-		})
+		f := Found{
+			Interface: port.Name, Queue: t.queue.Name, Profile: t.queue.Profile, Parent: t.queue.Parent, Reading: reading,
+			SentBytes: t.total(counter.SentBytes, values), DroppedBytes: t.total(counter.DroppedBytes, values),
+			DroppedPackets: t.total(counter.DroppedPackets, values),
+		}
+		if t.believes(counter.OfferedBytes, counter.SentBytes, values) {
+			f.OfferedBytes = t.total(counter.OfferedBytes, values)
+		}
+		found = append(found, f)
 	}
 	return found
+}
+
+func (t *target) total(kind counter.Kind, values snmp.Values) (total maybe.Float) {
+	for _, oid := range t.queue.Counters[kind].OIDs {
+		value := values.Of(oid)
+		if !value.Usable() {
+			return maybe.Float{}
+		}
+		total = maybe.Of(total.Or(0) + value.Number)
+	}
+	return total
 }

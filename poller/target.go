@@ -106,6 +106,9 @@ func (t *target) noteLimits(configured config.Queue) {
 	if q.Shared && q.Rate > 0 && configured.Rate == 0 {
 		t.note(report.NotFIFO, "the queue shares %s with others, and gets less while they are busy: set `rate` to its share", units.Rate(q.Rate))
 	}
+	if q.Rate == 0 && configured.Rate == 0 && t.port != nil && t.port.Speed > 0 {
+		t.note(report.DeviceLimit, "the port runs at %s, but a shaper that does not report its rate holds the queue back: set `rate`", units.Rate(t.port.Speed))
+	}
 	if q.Parent {
 		t.note(report.NotFIFO, "the classes below %s are taken as one queue: set `queue` to one of them, or to %q for each", q.Name, q.Name+"/*")
 	}

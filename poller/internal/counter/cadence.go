@@ -7,7 +7,7 @@ import (
 
 const (
 	// No agent is known to cache for less than a second or, by default, more than a minute.
-	shortestCache = 900 * time.Millisecond
+	shortestCache = 700 * time.Millisecond // with room for a slow answer
 	longestCache  = time.Minute
 	// Counters that move in this many polls running refresh about as fast as they are polled.
 	liveRun = 4
@@ -72,7 +72,7 @@ func (c *cadence) refresh(interval time.Duration) time.Duration {
 func (c *cadence) refreshedAt(previous time.Duration) time.Duration {
 	first, latest := c.changes[0], c.changes[len(c.changes)-1]
 	if len(c.changes) == 1 {
-		return latest.by
+		return (latest.after + latest.by) / 2
 	}
 	period := (latest.after + latest.by - first.after - first.by) / time.Duration(2*(len(c.changes)-1))
 	return min(max(previous+period, latest.after), latest.by)

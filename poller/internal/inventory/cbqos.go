@@ -37,6 +37,9 @@ const (
 	objectShaping  = 6
 )
 
+// maxNesting is well above the three or four levels of policies that routers allow.
+const maxNesting = 16
+
 // openPolicies lists the classes of each interface's output policies. The lister is nil if there are none.
 func openPolicies(client *snmp.Client, p *profile.Profile) (lister, error) {
 	root := p.Root.Fill(nil)
@@ -64,7 +67,7 @@ func openPolicies(client *snmp.Client, p *profile.Profile) (lister, error) {
 			if err := tree.read(client); err != nil {
 				return nil, err
 			}
-			queues = append(queues, tree.classes("0", Queue{Rate: i.Speed, RateOrigin: i.SpeedOrigin})...)
+			queues = append(queues, tree.classes("0", Queue{Rate: i.Speed, RateOrigin: i.SpeedOrigin}, 0)...)
 		}
 		slices.SortStableFunc(queues, func(a, b *Queue) int { return cmp.Compare(a.Name, b.Name) })
 		return queues, nil
@@ -109,7 +112,6 @@ func (t *policyTree) read(client *snmp.Client) error {
 	var oids []string
 	for _, row := range objects {
 		object := policyObject{index: row.Index, config: number(columns[cbQosConfigIndex].Of(row.Index)), kind: row.Count}
-		// Each object has one parent and none is 0, so what hangs from 0 has no loop.
 		if object.index == "0" || object.config == "" {
 			continue
 		}
@@ -131,12 +133,15 @@ func (t *policyTree) read(client *snmp.Client) error {
 
 // classes returns the classes of the policies that hang from an object, and all
 // below them. above is the class that holds those policies, or the interface.
-func (t *policyTree) classes(parent string, above Queue) (queues []*Queue) {
+func (t *policyTree) classes(parent string, above Queue, level int) (queues []*Queue) {
+	if level == maxNesting {
+		return nil
+	}
 	for _, policy := range t.ofKind(parent, objectPolicy) {
 		classes := t.ofKind(policy.index, objectClass)
 		for _, class := range classes {
 			queue := t.class(class, above, len(classes) > 1)
-			below := t.classes(class.index, *queue)
+			below := t.classes(class.index, *queue, level+1)
 			queue.Parent = len(below) > 0
 			queues = append(append(queues, queue), below...)
 		}

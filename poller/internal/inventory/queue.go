@@ -19,7 +19,6 @@ type Queue struct {
 	Name    string // empty when the interface as a whole is the queue
 	Profile string
 	Parent  bool // a class with classes below it
-	Used    bool // its counters have counted something
 
 	Rate       float64 // the most that it is served at, in bytes per second; 0 if unknown
 	RateOrigin string
@@ -136,9 +135,8 @@ func (q *Queue) settle(p *profile.Profile, values snmp.Values) bool {
 	}
 	found := q.Depth.Exists()
 	for kind, sources := range p.Counters() {
-		if q.Counters[kind] = q.choose(sources, values); q.Counters[kind].Exists() {
-			found, q.Used = true, q.Used || values.Of(q.Counters[kind].OIDs[0]).Count > 0
-		}
+		q.Counters[kind] = q.choose(sources, values)
+		found = found || q.Counters[kind].Exists()
 	}
 	return found
 }

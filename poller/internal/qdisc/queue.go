@@ -156,6 +156,7 @@ func (n *node) aggregate(link Link) Queue {
 		q.Stats.Backlog += part.Stats.Backlog
 		q.Stats.Length += part.Stats.Length
 		q.Rate += part.Rate
+		q.Burst += part.Burst
 		q.Limit.Bytes += part.Limit.Bytes
 		q.Limit.Packets += part.Limit.Packets
 		q.leaves += part.leaves
@@ -166,7 +167,7 @@ func (n *node) aggregate(link Link) Queue {
 		q.judge(below.kind, false)
 	}
 	if !allShaped {
-		q.Rate, q.RateOrigin = 0, ""
+		q.Rate, q.RateOrigin, q.Burst = 0, "", 0
 	}
 	if !allBytes && !allPackets {
 		q.Limit = units.Buffer{}

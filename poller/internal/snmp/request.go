@@ -8,8 +8,12 @@ import (
 	"github.com/gosnmp/gosnmp"
 )
 
-// MaxRows bounds a walk. A router with 10,000 interfaces of 8 queues stays below it.
-const MaxRows = 100_000
+const (
+	// MaxRows bounds a walk. A router with 10,000 interfaces of 8 queues stays below it.
+	MaxRows = 100_000
+	// With maxText, this bounds a walk's memory. It is room for an index that spells a long name.
+	maxOIDLength = 512
+)
 
 // Values holds answers by OID.
 type Values map[string]Value
@@ -99,6 +103,9 @@ func (c *Client) Walk(root string) ([]Row, error) {
 				return rows, nil
 			}
 			oid := pdu.Name[1:]
+			if len(oid) > maxOIDLength {
+				return rows, fmt.Errorf("the device's table %s has an index of %d characters, too long to be a queue's or an interface's", root, len(oid)-len(root)-1)
+			}
 			if seen[oid] {
 				return rows, fmt.Errorf("the device's table %s runs in a circle: after %s it returns to %s; give the queue's OIDs instead of its name", root, last, oid)
 			}

@@ -11,6 +11,9 @@ import (
 	"github.com/gosnmp/gosnmp"
 )
 
+// maxText is the size of a DisplayString.
+const maxText = 255
+
 // ErrAbsent means that the device has no object at an OID.
 var ErrAbsent = errors.New("the device has no such object")
 
@@ -57,9 +60,9 @@ func decode(pdu gosnmp.SnmpPDU) Value {
 	case float64:
 		return fromFloat(v, false)
 	case []byte:
-		return fromText(string(v))
+		return fromText(string(v[:min(len(v), maxText)]))
 	case string:
-		return Value{Text: strings.TrimPrefix(v, "."), Err: fmt.Errorf("the answer is an %v, not a number", pdu.Type)}
+		return Value{Text: strings.Clone(strings.TrimPrefix(v[:min(len(v), maxText)], ".")), Err: fmt.Errorf("the answer is an %v, not a number", pdu.Type)}
 	}
 	if pdu.Type == gosnmp.UnknownType {
 		return Value{Err: errors.New("the answer is malformed")}
