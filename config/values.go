@@ -74,8 +74,8 @@ func parseInterface(text string) (string, error) {
 	switch {
 	case err != nil:
 		return "", err
-	case isPattern(name):
-		return "", errors.New("takes no pattern here: name each interface, or list no queues to watch them all")
+	case isPattern(name) || name == "any":
+		return "", errors.New("takes one interface, not several: name each interface, or list no queues to watch them all")
 	case strings.ContainsAny(name, "/,") || strings.ContainsFunc(name, unicode.IsSpace):
 		return "", fmt.Errorf("%q is not the name of one Linux interface: take it from `ip link`; a port of another device belongs under snmp", name)
 	}
