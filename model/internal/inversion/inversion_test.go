@@ -102,7 +102,7 @@ func TestMixWithJobs(t *testing.T) {
 	jobs := noise.Jobs{Arrivals: 1, Rate: math.Sqrt(1.4 * 0.4 * 0.6 / 2), Shape: 1.6}
 	smooth := fractional(0.7, 0)
 	rough := jobs.Series(len(smooth), 0)
-	for share, within := range map[float64]float64{0.9: 0.2, 0.8: 0.2, 0: 0.5} {
+	for share, within := range map[float64]float64{0.9: 0.2, 0.8: 0.2, 0: 0.4} {
 		mix := make([]float32, len(smooth))
 		for i := range mix {
 			mix[i] = float32(share*(float64(smooth[i])+jobs.Mean()) + (1-share)*float64(rough[i]))
@@ -204,21 +204,21 @@ func TestLossOfFractionalTraffic(t *testing.T) {
 				if lost/queue.Mean < 1e-4 {
 					continue
 				}
-				factors = append(factors, factorOff(t, depths, queue, lost/queue.Mean))
+				ratio := predictedLoss(t, depths, queue) * queue.Mean / lost
+				factors = append(factors, max(ratio, 1/ratio))
 			}
 		}
 	}
 	checkFactors(t, factors, 2.5, 4)
 }
 
-func factorOff(t *testing.T, depths []float64, queue Queue, loss float64) float64 {
+func predictedLoss(t *testing.T, depths []float64, queue Queue) float64 {
 	t.Helper()
 	traffic, err := invert(t, depths, queue).Traffic()
 	if err != nil {
 		t.Fatal(err)
 	}
-	ratio := traffic.Loss(queue.Rate, queue.Limit) / loss
-	return max(ratio, 1/ratio)
+	return traffic.Loss(queue.Rate, queue.Limit)
 }
 
 func checkFactors(t *testing.T, factors []float64, median, ninetieth float64) {
