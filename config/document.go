@@ -49,6 +49,11 @@ func (d *decoder) document(data []byte) *yaml.Node {
 		return nil
 	}
 	text := toText(data)
+	// The parser spends some hundred bytes on each value, so they are counted roughly beforehand.
+	if strings.Count(text, "\n")+strings.Count(text, ",") > maxEntries {
+		d.fail(1, "the file has more than %d lines and commas: is it the configuration?", maxEntries)
+		return nil
+	}
 	if at := control.FindStringIndex(text); at != nil {
 		d.fail(1+strings.Count(text[:at[0]], "\n"), "this line has a control character: save the file as plain text in UTF-8")
 		return nil

@@ -5,6 +5,7 @@ import "time"
 // The limits keep a slip of the finger from exhausting a router's memory.
 const (
 	maxFileSize  = 4 << 20
+	maxEntries   = 150_000
 	maxValueSize = 4096
 	maxNameSize  = 200
 	maxNodes     = 1_000_000 // with every alias written out
