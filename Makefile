@@ -38,8 +38,8 @@ demo: build ## Show three generated links, without privileges
 # also compile one package at a time, so the compiling is done beforehand.
 test: need-test ## Run every test, with the race detector
 	@[ "$$(id -u)" = 0 ] || echo 'Not root, so the tests that need network namespaces will skip. `sudo make test` runs them too.'
-	go test -race -exec true ./... >/dev/null
-	go test -race -p 1 -count=1 -timeout 20m ./...
+	go list -race -test -export ./... >/dev/null
+	go test -race -p 1 -vet=off -count=1 -timeout 20m ./...
 
 lint: need-build ## Run go vet and golangci-lint on all code
 	@scripts/need-tool $(GOLANGCI_LINT)
