@@ -102,7 +102,7 @@ func (ev *evaluation) gaussianModel() (report.Model, error) {
 
 func (ev *evaluation) atCriticalScale(levels critical.Levels) report.Model {
 	ev.comparison.Fit(ev.scales, levels)
-	result := ev.solver.Solve(&ev.comparison, ev.perSlot(ev.link))
+	result := ev.solver.Solve(&ev.comparison, ev.lossy(ev.link))
 	depth := histogram.Histogram{Step: ev.link.buffer / critical.Steps, Shares: result.Depth[:]}
 	return ev.fromDepthHistogram(result.Loss, depth, float64(result.Slots)*ev.arrivals.Slot)
 }
@@ -163,7 +163,7 @@ func (ev *evaluation) semiMarkov() (report.Model, error) {
 	}
 	ev.periods = slices.Grow(ev.periods[:0], len(ev.arrivals.Bytes))[:len(ev.arrivals.Bytes)]
 	source.Fill(ev.periods, 1)
-	return report.Model{Loss: maybe.Of(replay.Run(ev.periods, ev.perSlot(ev.link), 0).Lost / scales.Total(ev.periods))}, nil
+	return report.Model{Loss: maybe.Of(replay.Run(ev.periods, ev.lossy(ev.link), 0).Lost / scales.Total(ev.periods))}, nil
 }
 
 // bound returns one side of the stochastic bounds at the critical scale.

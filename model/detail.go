@@ -35,7 +35,7 @@ func (ev *evaluation) addDetail() {
 	var bursts []replay.Burst
 	if ev.report.Valid() && ev.hasPackets() {
 		if ev.options.Bursts {
-			bursts = replay.Bursts(ev.arrivals.Bytes, ev.perSlot(ev.link), burstCount)
+			bursts = replay.Bursts(ev.arrivals.Bytes, ev.lossy(ev.link), burstCount)
 			ev.detail().Bursts = ev.describeBursts(bursts)
 		}
 		if ev.options.Timeline {
@@ -70,7 +70,7 @@ func (ev *evaluation) describeBursts(bursts []replay.Burst) []report.Burst {
 		offset := a.Offset(burst.First)
 		described[i] = report.Burst{
 			At: a.Time(offset), Offset: offset, Duration: float64(burst.Slots) * a.Slot,
-			PeakRate: burst.Largest / a.Slot, PeakQueue: burst.Peak, Lost: burst.Lost,
+			PeakRate: burst.Largest / a.Slot, PeakQueue: min(burst.Peak+ev.margin(ev.link.rate), ev.link.buffer), Lost: burst.Lost,
 		}
 	}
 	return described
@@ -159,7 +159,7 @@ func (ev *evaluation) timeline() []report.Period {
 
 	var periods []report.Period
 	width := length * scale.Slots
-	replay.Parts(a.Bytes[:width*count], ev.perSlot(ev.link), count, func(part []float32, outcome replay.Outcome) {
+	replay.Parts(a.Bytes[:width*count], ev.lossy(ev.link), count, func(part []float32, outcome replay.Outcome) {
 		offered, seconds := scales.Total(part), float64(width)*a.Slot
 		periods = append(periods, report.Period{
 			Offset: a.Offset(len(periods) * width), Duration: seconds,
@@ -201,7 +201,7 @@ func (ev *evaluation) addCurves(p predictor) {
 	// The leaky-bucket contour: at each rate, the deepest that an endless queue gets.
 	for _, rate := range floats.LogSpan(make([]float64, 32), ev.mean, max(ev.report.Traffic.PeakRate.NaN(), ev.mean)) {
 		if peak := replay.Run(ev.arrivals.Bytes, replay.Unbounded(ev.perSlot(link{rate: rate})), 0).Peak; peak >= ev.leastBuffer() {
-			d.Contour = append(d.Contour, report.Pair{Rate: rate, Buffer: peak})
+			d.Contour = append(d.Contour, report.Pair{Rate: rate, Buffer: peak + ev.margin(rate)})
 		}
 	}
 }

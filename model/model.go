@@ -135,6 +135,18 @@ func (ev *evaluation) perSlot(l link) fifo.Queue {
 	return fifo.Queue{Service: l.rate * ev.arrivals.Slot, Buffer: l.buffer}
 }
 
+// lossy returns the slot-by-slot queue that loses what l would. Slots hide two
+// things that take up buffer. Their packets may come evenly, which needs none, or
+// all at once, which needs a slot's service; the margin takes the middle. And a
+// packet is dropped unless it fits whole, which wastes half a packet on average.
+func (ev *evaluation) lossy(l link) fifo.Queue {
+	q := ev.perSlot(l)
+	q.Buffer = max(q.Buffer-ev.margin(l.rate), q.Buffer/2)
+	return q
+}
+
+func (ev *evaluation) margin(rate float64) float64 { return (rate*ev.arrivals.Slot + ev.packet) / 2 }
+
 // inPeriods returns the arrivals summed over periods of about the given
 // seconds, valid until the next call, and the periods' exact length.
 func (ev *evaluation) inPeriods(seconds float64) ([]float32, float64) {

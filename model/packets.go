@@ -4,53 +4,76 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/model/internal/bounds"
 	"github.com/losscast/losscast/model/internal/critical"
+	"github.com/losscast/losscast/model/internal/fifo"
 	"github.com/losscast/losscast/model/internal/replay"
 )
 
-// enoughLoss is the loss, in seconds of mean traffic, from which a window speaks
-// for itself. The model may add what a window could miss by luck, and no more.
-const enoughLoss = 0.05
+// The model may add what a window could have missed by luck, and no more. It
+// takes periodic traffic, such as video, for far burstier than it is.
+const (
+	// enoughLoss is the loss, in seconds of mean traffic, from which a window speaks for itself.
+	enoughLoss = 0.05
+	// A window that would lose nothing even with nearMiss times its traffic was
+	// not merely lucky, and leaves the model only farShare of that allowance.
+	nearMiss = 1.25
+	farShare = 0.01
+)
 
 // fromPackets predicts from a capture: by the replay where the window holds
 // enough loss, and by the tail of a busy-or-quiet HBSP elsewhere.
 func (ev *evaluation) fromPackets() predictor {
 	ev.tail.Fit(ev.scales, critical.TwoLevels)
 	return predictor{
-		terms: []func(link) float64{
+		terms: []term{
 			ev.overload,
-			func(l link) float64 { return replay.Run(ev.arrivals.Bytes, ev.perSlot(l), 0).Lost / ev.total },
-			func(l link) float64 { return ev.capped(ev.solver.Solve(&ev.tail, ev.perSlot(l)).Loss) },
+			func(l link, growth float64) float64 { return ev.replayed(ev.lossy(l).Grown(growth)) },
+			func(l link, growth float64) float64 {
+				q := ev.lossy(l).Grown(growth)
+				return ev.capped(ev.solver.Solve(&ev.tail, q).Loss, q)
+			},
 		},
 		delay:    ev.replayedDelay,
 		describe: ev.describePackets,
 	}
 }
 
-// capped bends the model's loss so that it stays below enoughLoss. Unlike a
-// plain minimum, that keeps the order of two queues that are both near it.
-func (ev *evaluation) capped(loss float64) float64 {
-	return loss / (1 + loss*ev.arrivals.Seen()/enoughLoss)
+// replayed returns the share of the window that q loses.
+func (ev *evaluation) replayed(q fifo.Queue) float64 {
+	return replay.Run(ev.arrivals.Bytes, q, 0).Lost / ev.total
+}
+
+// capped bends the model's loss at q so that it stays within its allowance.
+// Unlike a plain minimum, that keeps the order of two queues that are both near it.
+func (ev *evaluation) capped(loss float64, q fifo.Queue) float64 {
+	if loss == 0 {
+		return 0
+	}
+	allowance := enoughLoss / ev.arrivals.Seen()
+	allowance = min(allowance, allowance*farShare+ev.replayed(q.Grown(nearMiss)))
+	return loss / (1 + loss/allowance)
 }
 
 func (ev *evaluation) describePackets(p *report.Prediction) {
+	q, overload := ev.lossy(ev.link), ev.overload(ev.link, 1)
 	var parts windowParts
-	replay.Parts(ev.arrivals.Bytes, ev.perSlot(ev.link), partCount, parts.add)
+	replay.Parts(ev.arrivals.Bytes, q, partCount, parts.add)
 	replayed := floats.Sum(parts.lost) / ev.total
-	tail := ev.solver.Solve(&ev.tail, ev.perSlot(ev.link))
+	tail := ev.solver.Solve(&ev.tail, q)
 
-	loss := max(replayed, ev.capped(tail.Loss), ev.overload(ev.link))
+	loss := max(replayed, ev.capped(tail.Loss, q), overload)
 	p.Loss, p.Replayed, p.Basis = maybe.Of(loss), maybe.Of(replayed), "model"
 	if loss == replayed && loss > 0 {
 		p.Basis = "replay"
 	}
-	low, high := parts.interval(ev.link.buffer)
-	p.LossLow = maybe.Of(min(loss, max(low/ev.total, ev.overload(ev.link))))
+	low, high := parts.interval(q.Buffer)
+	p.LossLow = maybe.Of(min(loss, max(low/ev.total, overload)))
 	p.LossHigh = maybe.Of(min(1, max(loss, high/ev.total)))
 	p.CriticalScale = maybe.Positive(float64(tail.Slots) * ev.arrivals.Slot)
 	describeDelay(p, ev.replayedDelay(ev.link))
@@ -76,10 +99,7 @@ func (ev *evaluation) describeOverflow(p *report.Prediction, depth float64) {
 }
 
 // The interval treats the window as partCount independent trials.
-const (
-	partCount = 16
-	studentT  = 1.753 // the 95th percentile, at partCount − 1 degrees of freedom
-)
+const partCount = 16
 
 // windowParts is what the replay did in each part of the window.
 type windowParts struct {
@@ -95,16 +115,18 @@ func (w *windowParts) add(_ []float32, outcome replay.Outcome) {
 func (w *windowParts) interval(buffer float64) (low, high float64) {
 	// A window that saw no overflow may have missed up to three. Taking the
 	// parts' peaks as Gumbel gives the size of one, and how fast its chance
-	// falls with the room that was left.
+	// falls with the room that was left; from so few parts, half as fast is safer.
 	if excess := stat.StdDev(w.peaks, nil) * math.Sqrt(6) / math.Pi; excess > 0 {
-		high = 3 * excess * math.Exp((floats.Max(w.peaks)-buffer)/(studentT*excess))
+		high = 3 * excess * math.Exp((floats.Max(w.peaks)-buffer)/(2*excess))
 	}
 	mean, deviation := stat.MeanStdDev(w.lost, nil)
 	if mean == 0 {
 		return 0, high
 	}
-	// Loss comes in clumps, so its error is a factor and not a difference.
-	factor := math.Exp(studentT * deviation / mean / math.Sqrt(partCount))
+	// Loss comes in clumps. Its spread over the parts says how many equal clumps
+	// it is worth, and the interval is that of a Poisson count.
 	lost := mean * partCount
-	return lost / factor, max(lost*factor, lost+high)
+	clumps := min(partCount*mean*mean/(deviation*deviation), 1e4)
+	low = lost / clumps * mathext.GammaIncRegInv(clumps, 0.05)
+	return low, max(lost/clumps*mathext.GammaIncRegInv(clumps+1, 0.95), lost+high)
 }

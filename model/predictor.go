@@ -14,25 +14,31 @@ import (
 
 // A predictor answers for the window's traffic on any link.
 type predictor struct {
-	// The loss is the largest of the terms, none of which rises with rate or
-	// buffer. They come cheapest first, so that a search can settle one at a time.
-	terms []func(link) float64
+	// The loss is the largest of the terms. They come cheapest first, so that a
+	// search can settle one at a time.
+	terms []term
 	// delay is nil when only a lower limit of the loss is known.
 	delay func(link) report.Distribution
 	// describe fills in the prediction for the evaluation's own link.
 	describe func(*report.Prediction)
 }
 
+// A term is a loss of growth times the traffic on a link. It never rises with
+// rate or buffer, and never falls with growth.
+type term func(l link, growth float64) float64
+
 func (p predictor) loss(l link) float64 {
 	var loss float64
 	for _, term := range p.terms {
-		loss = max(loss, term(l))
+		loss = max(loss, term(l, 1))
 	}
 	return loss
 }
 
 // overload is what a link must lose in the long run, whatever its buffer.
-func (ev *evaluation) overload(l link) float64 { return max(0, 1-l.rate/ev.mean) }
+func (ev *evaluation) overload(l link, growth float64) float64 {
+	return max(0, 1-l.rate/(growth*ev.mean))
+}
 
 // The least that a prediction from packets rests on.
 const (

@@ -16,6 +16,8 @@ const (
 	virtualSamples = 3000
 	// longestInverted is the longest scale, in seconds, that depth alone is inverted to.
 	longestInverted = 10
+	// fullFrame is the packet that a queue is taken to have no room for when it counts as full.
+	fullFrame = 1514
 	// leastGroups is the fewest sums of counter readings that give a variance.
 	leastGroups = 10
 )
@@ -51,7 +53,7 @@ func (ev *evaluation) describeVariance() {
 // they were measured, whatever the what-if.
 func (ev *evaluation) invert() {
 	s := ev.snapshot
-	queue := inversion.Queue{Rate: s.Link.Rate.Or(0), Mean: ev.mean / ev.options.Growth, Packet: ev.leastBuffer()}
+	queue := inversion.Queue{Rate: s.Link.Rate.Or(0), Mean: ev.mean / ev.options.Growth, Packet: max(ev.leastBuffer(), fullFrame)}
 	depths := s.Polls.Depths
 	switch {
 	case queue.Rate == 0 || !(queue.Mean > 0):

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/alecthomas/kingpin/v2"
@@ -27,7 +26,8 @@ const (
 
 func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
 	clause := app.Command("analyze", "Report on the traffic in a capture or a text trace.")
-	paths := clause.Arg("file", "A capture or a trace of `seconds bytes`; - is standard input. Several are read as one.").Required().Strings()
+	var paths fileList
+	clause.Arg("file", "A capture or a trace of `seconds bytes`; - is standard input. Several are read as one.").Required().SetValue(&paths)
 	link := addLinkFlags(clause)
 	models := clause.Flag("models", "The comparison models, with commas between, or all: "+strings.Join(modelname.All(), ", ")+".").
 		Default("replay,markov,hbsp,hd,hdn,hdh,md1n,gaussian").String()
@@ -40,10 +40,10 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 		if err != nil {
 			return err
 		}
-		if err := refuseOverwrite(*page, *paths); err != nil {
+		if err := spareInputs(*page, paths); err != nil {
 			return err
 		}
-		trace, err := in.read(ctx, *paths, link.chooseSlot())
+		trace, err := in.read(ctx, paths, link.chooseSlot())
 		if err != nil {
 			return err
 		}
@@ -57,7 +57,7 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 			Growth: link.growth, Models: names, Horizon: analyzeHorizon,
 			Bursts: true, Timeline: curves || trace.Arrivals.Seen() >= longCapture, Curves: curves,
 		})
-		r.Queue, r.Notes = strings.Join(*paths, ", "), append(r.Notes, trace.Notes...)
+		r.Queue, r.Notes = paths.String(), append(r.Notes, trace.Notes...)
 		// These three describe the file, as any other tool would count it.
 		r.Traffic.Packets, r.Traffic.Bytes = maybe.Of(float64(trace.Packets)), maybe.Of(float64(trace.Bytes))
 		r.Traffic.Duration = maybe.Of(trace.Duration)
@@ -82,18 +82,6 @@ func modelNames(list string) ([]string, error) {
 		}
 	}
 	return names, nil
-}
-
-// refuseOverwrite keeps a slip of the hand from destroying a capture.
-func refuseOverwrite(output string, inputs []string) error {
-	existing, err := os.Stat(output)
-	if err == nil && slices.ContainsFunc(inputs, func(path string) bool {
-		info, err := os.Stat(path)
-		return err == nil && os.SameFile(existing, info)
-	}) {
-		return fmt.Errorf("%s is also an input, and writing would destroy it: choose another name", output)
-	}
-	return nil
 }
 
 func writePage(path string, r *report.Report) error {

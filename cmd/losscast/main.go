@@ -36,6 +36,7 @@ func main() {
 }
 
 func run(args []string) error {
+	kingpin.EnableFileExpansion = false // a community or a file name may begin with @
 	app := kingpin.New("losscast", "Predicts the loss and delay of a router's queues from their traffic.")
 	app.Version(version.Print("losscast")).UsageWriter(os.Stdout).HelpFlag.Short('h')
 

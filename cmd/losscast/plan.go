@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/alecthomas/kingpin/v2"
@@ -21,28 +20,30 @@ func httpConfigFlag(clause *kingpin.CmdClause) *string {
 
 func planCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
 	clause := app.Command("plan", "Find the rate and buffer that meet a target.")
-	sources := clause.Arg("source", "Captures or traces, or a queue of a running agent: http://router:10094#wan.").Required().Strings()
+	var sources fileList
+	clause.Arg("source", "Captures or traces, or a queue of a running agent: http://router:10094#wan.").Required().SetValue(&sources)
 	link := addLinkFlags(clause)
-	admit := clause.Flag("admit", "Also answer whether this further trace fits on the link.").PlaceHolder("FILE").String()
+	var admit string
+	unitFlag(clause.Flag("admit", "Also answer whether this further trace fits on the link.").PlaceHolder("FILE"), &admit, parseFileName)
 	format, httpConfig, in := formatFlag(clause), httpConfigFlag(clause), inputFlags(clause)
 
 	load := func(ctx context.Context) (*window.Snapshot, []report.Note, error) {
-		if !client.IsURL((*sources)[0]) {
-			trace, err := in.read(ctx, *sources, link.chooseSlot())
+		if !client.IsURL(sources[0]) {
+			trace, err := in.read(ctx, sources, link.chooseSlot())
 			if err != nil {
 				return nil, nil, err
 			}
 			snapshot, err := link.snapshot(trace.Arrivals)
 			return snapshot, trace.Notes, err
 		}
-		if len(*sources) > 1 || link.slot > 0 || link.burst > 0 {
+		if len(sources) > 1 || link.slot > 0 || link.burst > 0 {
 			return nil, nil, errors.New("a running agent has its own slot and burst, and is the only source: name one queue, without --slot or --burst")
 		}
 		agents, err := client.New(*httpConfig)
 		if err != nil {
 			return nil, nil, err
 		}
-		snapshot, err := agents.Window(ctx, (*sources)[0])
+		snapshot, err := agents.Window(ctx, sources[0])
 		if err == nil {
 			snapshot.Target = link.target(snapshot.Target)
 		}
@@ -60,10 +61,10 @@ func planCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Con
 		if err != nil {
 			return err
 		}
-		plan.Queue, plan.Notes = client.Name(strings.Join(*sources, ", ")), append(plan.Notes, notes...)
+		plan.Queue, plan.Notes = client.Name(sources.String()), append(plan.Notes, notes...)
 
-		if *admit != "" {
-			further, err := in.read(ctx, []string{*admit}, time.Duration(snapshot.Arrivals.Slot*float64(time.Second)+0.5))
+		if admit != "" {
+			further, err := in.read(ctx, []string{admit}, time.Duration(snapshot.Arrivals.Slot*float64(time.Second)+0.5))
 			if err != nil {
 				return err
 			}

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/alecthomas/kingpin/v2"
 	"golang.org/x/term"
@@ -19,35 +19,31 @@ import (
 )
 
 type synthOptions struct {
-	input                                  *input
-	files                                  []string
-	duration, slot, source, format, output string
-	seed                                   uint64
+	input                  *input
+	files                  []string
+	duration, slot         time.Duration
+	source, format, output string
+	seed                   uint64
 }
 
 func synthCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
 	clause := app.Command("synth", "Write seeded traffic that looks like a capture or a text trace.")
 	o := &synthOptions{}
-	clause.Arg("file", "Captures or text traces, read as one; - is standard input.").Required().StringsVar(&o.files)
-	clause.Flag("duration", "How much traffic to write, such as 90s or 2h. By default, as much as was read.").
-		PlaceHolder("TIME").StringVar(&o.duration)
+	clause.Arg("file", "Captures or text traces, read as one; - is standard input.").Required().SetValue((*fileList)(&o.files))
+	unitFlag(clause.Flag("duration", "How much traffic to write, such as 90s or 2h. By default, as much as was read.").
+		PlaceHolder("TIME"), &o.duration, units.ParseDuration)
 	clause.Flag("seed", "The same seed and input always give the same traffic.").Default("1").Uint64Var(&o.seed)
 	clause.Flag("source", "How long the traffic stays at one rate: "+strings.Join(model.SynthSources(), ", ")+".").
 		Default("conditional").EnumVar(&o.source, model.SynthSources()...)
-	clause.Flag("slot", "The shortest time over which bursts are kept.").Default("1ms").StringVar(&o.slot)
+	unitFlag(clause.Flag("slot", "The shortest time over which bursts are kept.").Default("1ms"), &o.slot, units.ParseDuration)
 	clause.Flag("format", "Output format: text or pcap. By default text, unless the output's name ends in .pcap.").
 		EnumVar(&o.format, "text", "pcap")
-	clause.Flag("output", "The file to write; - is standard output.").Short('o').Default("-").PlaceHolder("FILE").StringVar(&o.output)
+	unitFlag(clause.Flag("output", "The file to write; - is standard output.").Short('o').Default("-").PlaceHolder("FILE"), &o.output, parseFileName)
 	o.input = inputFlags(clause)
 	return clause, o.run
 }
 
 func (o *synthOptions) run(ctx context.Context) error {
-	// The flag parser hands over a lone - as an empty string.
-	o.output = cmp.Or(o.output, "-")
-	for i, path := range o.files {
-		o.files[i] = cmp.Or(path, "-")
-	}
 	write := tracefile.WriteText
 	if o.format == "pcap" || o.format == "" && strings.EqualFold(filepath.Ext(o.output), ".pcap") {
 		if o.output == "-" && term.IsTerminal(int(os.Stdout.Fd())) {
@@ -55,7 +51,7 @@ func (o *synthOptions) run(ctx context.Context) error {
 		}
 		write = tracefile.WritePcap
 	}
-	if err := o.spareInputs(); err != nil {
+	if err := spareInputs(o.output, o.files); err != nil {
 		return err
 	}
 	packets, err := o.synthesize(ctx)
@@ -86,48 +82,16 @@ func (o *synthOptions) run(ctx context.Context) error {
 	return nil
 }
 
-// spareInputs refuses an output that is one of the inputs, under any name.
-func (o *synthOptions) spareInputs() error {
-	regular := func(path string, dash *os.File) os.FileInfo {
-		info, err := os.Stat(path)
-		if path == "-" {
-			info, err = dash.Stat()
-		}
-		if err != nil || !info.Mode().IsRegular() {
-			return nil
-		}
-		return info
-	}
-	output := regular(o.output, os.Stdout)
-	for _, path := range o.files {
-		if os.SameFile(regular(path, os.Stdin), output) {
-			return fmt.Errorf("the output would overwrite the input %q; choose another file", path)
-		}
-	}
-	return nil
-}
-
 func (o *synthOptions) synthesize(ctx context.Context) (tracefile.Packets, error) {
-	slot, err := units.ParseDuration(o.slot)
-	if err != nil {
-		return nil, fmt.Errorf("--slot: %w", err)
-	}
-	var seconds float64
-	if o.duration != "" {
-		duration, err := units.ParseDuration(o.duration)
-		if err != nil {
-			return nil, fmt.Errorf("--duration: %w", err)
-		}
-		seconds = duration.Seconds()
-	}
-	trace, err := o.input.read(ctx, o.files, slot)
+	trace, err := o.input.read(ctx, o.files, o.slot)
 	if err != nil {
 		return nil, err
 	}
 	for _, note := range trace.Notes {
 		fmt.Fprintln(os.Stderr, "note:", note.Text)
 	}
-	if o.duration == "" {
+	seconds := o.duration.Seconds()
+	if seconds == 0 {
 		seconds = float64(len(trace.Arrivals.Bytes)) * trace.Arrivals.Slot
 	}
 	return model.Synthesize(trace.Arrivals, o.source, o.seed, seconds)

@@ -73,10 +73,3 @@ func loadTrace(path string) ([]reference.Packet, error) {
 }
 
 func (c testCase) duration() float64 { return c.packets[len(c.packets)-1].Seconds }
-
-func total(packets []reference.Packet) (bytes float64) {
-	for _, p := range packets {
-		bytes += p.Bytes
-	}
-	return bytes
-}

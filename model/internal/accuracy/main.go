@@ -8,6 +8,8 @@ import (
 	"os"
 	"slices"
 	"text/tabwriter"
+
+	"github.com/losscast/losscast/internal/modelname"
 )
 
 // A figure is one measured number, and the range that it must lie in.
@@ -32,8 +34,12 @@ func main() {
 		os.Exit(1)
 	}
 
+	// These three do not predict the loss of the real queue.
+	models := slices.DeleteFunc(modelname.All(), func(name string) bool {
+		return name == modelname.HDInfinite || name == modelname.BoundLower || name == modelname.BoundUpper
+	})
 	out := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
-	figures := slices.Concat(lossFigures(cases, out), warningFigures(cases, out), noiseFigures())
+	figures := slices.Concat(lossFigures(cases, models, out), warningFigures(cases, out), noiseFigures())
 	synth, err := synthFigures(cases)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "accuracy:", err)

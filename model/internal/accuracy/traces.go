@@ -8,11 +8,8 @@ import (
 	"slices"
 
 	"github.com/losscast/losscast/internal/modelname"
-	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model"
-	"github.com/losscast/losscast/model/internal/fifo"
 	"github.com/losscast/losscast/model/internal/reference"
-	"github.com/losscast/losscast/model/internal/replay"
 )
 
 const (
@@ -23,10 +20,7 @@ const (
 )
 
 // lossFigures judges loss and delay, and prints each model's row on the way.
-func lossFigures(cases []testCase, out io.Writer) []figure {
-	models := slices.DeleteFunc(modelname.All(), func(name string) bool {
-		return name == modelname.HDInfinite || name == modelname.BoundLower || name == modelname.BoundUpper
-	})
+func lossFigures(cases []testCase, models []string, out io.Writer) []figure {
 	var evaluator model.Evaluator
 	var delays []float64
 	ratios := map[string][]float64{} // predicted over true
@@ -41,7 +35,7 @@ func lossFigures(cases []testCase, out io.Writer) []figure {
 		for name, m := range r.Models {
 			ratios[name] = append(ratios[name], m.Loss.Or(0)/c.loss)
 		}
-		if loss, ok := evaluator.Evaluate(polled(snapshot), model.Options{}).Prediction.Loss.Get(); ok {
+		if loss, ok := evaluator.Evaluate(reference.Polled(c.packets, c.rate, c.buffer, polls), model.Options{}).Prediction.Loss.Get(); ok {
 			ratios[depthOnly] = append(ratios[depthOnly], loss/c.loss)
 		}
 	}
@@ -63,17 +57,10 @@ func lossFigures(cases []testCase, out io.Writer) []figure {
 		atMost("Headline loss, 90th percentile", percentile(factors[headline], 0.9), 1.3),
 		atMost("markov, median factor", percentile(factors[modelname.Markov], 0.5), 1.15),
 		atMost("markov, 90th percentile", percentile(factors[modelname.Markov], 0.9), 1.7),
+		atMost("Loss from depth alone, median factor", percentile(factors[depthOnly], 0.5), 3),
+		atMost("Loss from depth alone, 90th percentile", percentile(factors[depthOnly], 0.9), 8),
 		atMost("p99 delay, median factor", percentile(delays, 0.5), 1.15),
 	}
-}
-
-// polled returns what a poller, and no capture, would have seen of a window.
-func polled(s *window.Snapshot) *window.Snapshot {
-	q := fifo.Queue{Service: s.Link.Rate.NaN() * s.Arrivals.Slot, Buffer: s.Link.Buffer.NaN()}
-	return &window.Snapshot{Link: s.Link, Target: s.Target, Polls: window.Polls{
-		HasDepth: true, Depths: replay.Samples(s.Arrivals.Bytes, q, polls), PacketSize: s.PacketSize(),
-		Intervals: []window.Interval{{Seconds: s.Arrivals.Seen(), Bytes: s.Arrivals.Total()}},
-	}}
 }
 
 // The early-warning trial.
@@ -89,7 +76,7 @@ func warningFigures(cases []testCase, out io.Writer) []figure {
 	var evaluator model.Evaluator
 	var beforeLoss, beforeCalm []float64
 	for _, c := range cases {
-		if total(c.packets)/c.duration()/c.rate > highestLoad {
+		if reference.Total(c.packets)/c.duration()/c.rate > highestLoad {
 			continue
 		}
 		windows := make([][]reference.Packet, int(c.duration()/warningWindow)+1)
@@ -150,7 +137,7 @@ func synthFigures(cases []testCase) ([]figure, error) {
 			for seconds, bytes := range packets {
 				lookalikes[c.trace] = append(lookalikes[c.trace], reference.Packet{Seconds: seconds, Bytes: float64(bytes)})
 			}
-			worstMean = max(worstMean, math.Abs(total(lookalikes[c.trace])/total(c.packets)-1))
+			worstMean = max(worstMean, math.Abs(reference.Total(lookalikes[c.trace])/reference.Total(c.packets)-1))
 		}
 		if c.loss >= lossy {
 			factors = append(factors, reference.Factor(reference.Queue(lookalikes[c.trace], c.rate, c.buffer).Loss, c.loss))

@@ -2,6 +2,7 @@
 package reference
 
 import (
+	"math/rand/v2"
 	"slices"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -20,22 +21,44 @@ type Truth struct {
 	Delays []float64 // of the packets that got through, in ascending order
 }
 
-// Queue starts empty, drains at the rate, and drops a packet that does not fit whole.
-func Queue(packets []Packet, rate, buffer float64) Truth {
-	var truth Truth
-	var depth, last, offered float64
-	for _, p := range packets {
-		depth, last, offered = max(depth-(p.Seconds-last)*rate, 0), p.Seconds, offered+p.Bytes
-		if depth+p.Bytes > buffer {
-			truth.Loss += p.Bytes
-			continue
-		}
-		depth += p.Bytes
-		truth.Delays = append(truth.Delays, depth/rate)
+// A queue starts empty, drains at the rate, and drops a packet that does not fit whole.
+type queue struct {
+	rate, buffer float64
+	depth, now   float64
+}
+
+func (q *queue) advance(to float64) { q.depth, q.now = max(q.depth-(to-q.now)*q.rate, 0), to }
+
+func (q *queue) admit(p Packet) bool {
+	if q.advance(p.Seconds); q.depth+p.Bytes > q.buffer {
+		return false
 	}
-	truth.Loss /= offered
+	q.depth += p.Bytes
+	return true
+}
+
+// Queue offers the packets to a queue.
+func Queue(packets []Packet, rate, buffer float64) Truth {
+	q := queue{rate: rate, buffer: buffer}
+	var truth Truth
+	for _, p := range packets {
+		if q.admit(p) {
+			truth.Delays = append(truth.Delays, q.depth/rate)
+		} else {
+			truth.Loss += p.Bytes
+		}
+	}
+	truth.Loss /= Total(packets)
 	slices.Sort(truth.Delays)
 	return truth
+}
+
+// Total returns the packets' bytes.
+func Total(packets []Packet) (bytes float64) {
+	for _, p := range packets {
+		bytes += p.Bytes
+	}
+	return bytes
 }
 
 // Delay returns the delay that the share q of the packets did not exceed.
@@ -50,11 +73,34 @@ func Snapshot(packets []Packet, start, rate, buffer float64) *window.Snapshot {
 		a.Bytes[slot] += float32(p.Bytes)
 		a.LargestFrame = max(a.LargestFrame, p.Bytes)
 	}
-	return &window.Snapshot{
-		Arrivals: a,
-		Link:     report.Link{Rate: maybe.Of(rate), Buffer: maybe.Of(buffer)},
-		Target:   report.Target{Loss: 1e-4},
+	s := empty(rate, buffer)
+	s.Arrivals = a
+	return s
+}
+
+// Polled returns the window that n jittered polls of the queue's depth, and a
+// counter of offered bytes, would give.
+func Polled(packets []Packet, rate, buffer float64, n int) *window.Snapshot {
+	seconds, bytes := packets[len(packets)-1].Seconds, Total(packets)
+	s := empty(rate, buffer)
+	s.Polls = window.Polls{
+		HasDepth: true, PacketSize: maybe.Of(bytes / float64(len(packets))),
+		Intervals: []window.Interval{{Seconds: seconds, Bytes: bytes}},
 	}
+	q, jitter := queue{rate: rate, buffer: buffer}, rand.New(rand.NewPCG(1, 0))
+	for i := range n {
+		at := (float64(i) + jitter.Float64()) * seconds / float64(n)
+		for ; len(packets) > 0 && packets[0].Seconds <= at; packets = packets[1:] {
+			q.admit(packets[0])
+		}
+		q.advance(at)
+		s.Polls.Depths = append(s.Polls.Depths, q.depth)
+	}
+	return s
+}
+
+func empty(rate, buffer float64) *window.Snapshot {
+	return &window.Snapshot{Link: report.Link{Rate: maybe.Of(rate), Buffer: maybe.Of(buffer)}, Target: report.Target{Loss: 1e-4}}
 }
 
 // Factor returns how many times the larger of two figures is the smaller.
