@@ -69,6 +69,21 @@ func TestUnknownIsNeverShownAsZero(t *testing.T) {
 	}
 }
 
+func TestHeadlineFigures(t *testing.T) {
+	tiny, strict, needy := sample.Losing("q", 7e-14, 2), sample.Losing("q", 7e-8, 0.9), sample.Full("q")
+	strict.Target.Loss = 1e-9
+	needy.Prediction.RequiredRate = maybe.Of(23.01e6 / 8)
+	for want, r := range map[string]*report.Report{
+		"Predicted loss</dt><dd>&lt;0.0001%": tiny,
+		"Predicted loss</dt><dd>7.0e-08":     strict,
+		"Rate needed</dt><dd>23.1 Mbit/s":    needy, // rounded up, so that it holds when typed in
+	} {
+		if !strings.Contains(body(t, newFake(r).handler(), "/queue?name=q"), want) {
+			t.Errorf("the page lacks %q", want)
+		}
+	}
+}
+
 func TestQueuePageHasItsTables(t *testing.T) {
 	html := body(t, newFake(sample.Full("wan")).handler(), "/queue?name=wan")
 	for _, want := range []string{

@@ -6,6 +6,7 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
 )
 
 // lowHeadroom is the threshold of the shipped alert, so that page and alert agree.
@@ -64,6 +65,15 @@ func assess(r *report.Report, observedLoss maybe.Float) Assessment {
 		a.State = unpredicted
 	}
 	return a
+}
+
+// Loss writes the predicted loss for a headline, where 7.3e-14 would claim a
+// precision that no window has.
+func (a Assessment) Loss() string {
+	if loss := a.Trusted.Loss.NaN(); loss < rarest && a.Target.Loss >= rarest {
+		return "<" + units.Percent(rarest)
+	}
+	return a.Trusted.Loss.Format(units.Percent)
 }
 
 func worseFirst(a, b Assessment) int {

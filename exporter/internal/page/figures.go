@@ -30,7 +30,7 @@ const (
 
 const (
 	needsPackets    = "It needs captured packets."
-	needsPrediction = "It needs a prediction."
+	needsPrediction = "It needs a prediction, from packets or from samples of the queue's depth."
 )
 
 // Shares below this are too rare for a window to say much about.
@@ -150,7 +150,7 @@ func autocorrelation(_ Assessment, d *report.Detail) figure {
 
 func queueDepth(a Assessment, d *report.Detail) figure {
 	return figure{
-		ID: "depth", Title: "Queue distribution", Needs: "It needs a prediction, or samples of the queue's depth.",
+		ID: "depth", Title: "Queue distribution", Needs: "It needs a prediction from packets, or samples of the queue's depth.",
 		Caption: "How often the queue holds at least this much.",
 		Drawing: chart.Chart{
 			X: chart.Axis{Title: "Depth", Format: units.Size},
@@ -201,9 +201,13 @@ func lossByBuffer(a Assessment, d *report.Detail) figure {
 }
 
 func frontier(a Assessment, d *report.Detail) figure {
+	// The rates that tiny buffers need would flatten the part that matters.
+	highest := 3 * max(a.Link.Rate.Or(math.Inf(1)), a.Trusted.RequiredRate.Or(0))
 	points := func(pairs []report.Pair) (points []chart.Point) {
 		for _, p := range pairs {
-			points = append(points, chart.Point{X: p.Buffer, Y: p.Rate})
+			if p.Rate <= highest {
+				points = append(points, chart.Point{X: p.Buffer, Y: p.Rate})
+			}
 		}
 		return points
 	}
@@ -214,8 +218,8 @@ func frontier(a Assessment, d *report.Detail) figure {
 			X: chart.Axis{Title: "Buffer", Format: units.Size, Log: true},
 			Y: rateAxis("Rate"),
 			Series: []chart.Series{
-				{Name: "just meets the target", Ink: inkMain, Shape: chart.Line, Points: points(d.Frontier)},
 				{Name: "lost nothing in the window", Ink: inkThird, Shape: chart.Line, Points: points(d.Contour)},
+				{Name: "just meets the target", Ink: inkMain, Shape: chart.Line, Points: points(d.Frontier)},
 				{Name: "this queue", Ink: inkNow, Shape: chart.Dot, Points: at(a.Link.Buffer, a.Link.Rate)},
 			},
 		}.Draw(),
@@ -231,7 +235,7 @@ func timeline(a Assessment, d *report.Detail) figure {
 	}
 	return figure{
 		ID: "timeline", Title: "Loss period by period", Needs: needsPrediction,
-		Caption: "Each stretch of steady traffic, replayed through the queue.",
+		Caption: "Each period, replayed through the queue.",
 		Drawing: chart.Chart{
 			X: timeAxis("Time into the window", end),
 			Y: lossAxis(a),
@@ -271,8 +275,13 @@ func tail(d report.Distribution) []chart.Point {
 	var points []chart.Point
 	var sum float64
 	for i, share := range slices.Backward(d.Shares) {
+		x := d.Start + float64(i)*d.Step
+		if sum == 0 && share > 0.01 {
+			// A queue that is often full ends in a cliff, and the 99th percentile lies on it.
+			points = append(points, chart.Point{X: x, Y: 0.01})
+		}
 		if sum += share; sum > 0 {
-			points = append(points, chart.Point{X: d.Start + float64(i)*d.Step, Y: min(sum, 1)})
+			points = append(points, chart.Point{X: x, Y: min(sum, 1)})
 		}
 	}
 	return points

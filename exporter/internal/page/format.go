@@ -29,6 +29,8 @@ var functions = template.FuncMap{
 	"number":   orUnknown(units.Number),
 	"factor":   orUnknown(func(v float64) string { return units.Number(v) + "×" }),
 	"count":    orUnknown(count),
+	"rateUp":   orUnknown(func(v float64) string { return units.Rate(units.RoundUp(8*v) / 8) }),
+	"sizeUp":   orUnknown(func(v float64) string { return units.Size(units.RoundUp(v)) }),
 	"offset":   offset,
 	"date":     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
 	"instant":  func(t time.Time) string { return t.UTC().Format("15:04:05.000") },
