@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -69,7 +70,7 @@ func walkWithPcapgo(path string, open func(io.Reader) (gopacket.ZeroCopyPacketDa
 		return 0, err
 	}
 	for n := 0; ; n++ {
-		if _, _, err := source.ZeroCopyReadPacketData(); err == io.EOF {
+		if _, _, err := source.ZeroCopyReadPacketData(); errors.Is(err, io.EOF) {
 			return n, nil
 		} else if err != nil {
 			return n, err

@@ -61,6 +61,10 @@ func TestFileFromAnyCountsAForwardedPacketOnce(t *testing.T) {
 		at(2, reply, wan, false))
 
 	wantTrace(t, traceOf(t, FileOptions{}, content), []float32{3000, 0, 1000}, "3 packets were captured a second time", "2 interfaces")
+	neighbour := ipHeaders(17, 1)
+	neighbour[15] = 77
+	bridged := plainPcap(frame.SLL2, at(0, ipHeaders(17, 1), lan, false), at(0, ipHeaders(17, 1), 9, false), at(0, neighbour, 4, false))
+	wantTrace(t, traceOf(t, FileOptions{}, bridged), []float32{2000}, "1 packets were captured a second time", "2 interfaces")
 	wantTrace(t, traceOf(t, FileOptions{Direction: config.Both}, content), []float32{3000, 3000, 1000}, "2 interfaces")
 	wantTrace(t, traceOf(t, FileOptions{Interfaces: []string{"2"}}, content), []float32{3000})
 	sent := traceOf(t, FileOptions{Direction: config.Out}, content)

@@ -35,9 +35,13 @@ func (f *copyFinder) isCopy(p *record.Packet, index uint32) bool {
 	if !seen {
 		first, seen = f.older[id.Key]
 	}
-	if seen && (first.index != index || first.direction != p.Direction) &&
-		(first.source == id.Source || first.destination == id.Destination) && time.Duration(p.Time-first.at).Abs() < copyTime {
-		return true
+	if seen && time.Duration(p.Time-first.at).Abs() < copyTime {
+		sameSource, sameDestination := first.source == id.Source, first.destination == id.Destination
+		// NAT may change an address on the way through, but not between a port and its bridge.
+		forwarded := first.direction != p.Direction && (sameSource || sameDestination)
+		if forwarded || first.index != index && sameSource && sameDestination {
+			return true
+		}
 	}
 	if f.recent == nil || len(f.recent) == copyPackets {
 		f.recent, f.older = f.older, f.recent

@@ -37,7 +37,7 @@ func TestFileCompressors(t *testing.T) {
 	packets := make([]filePacket, 600)
 	for i := range packets {
 		packets[i] = filePacket{fileEpoch + time.Duration(i)*time.Microsecond, 500, make([]byte, 500)}
-		random.Read(packets[i].data[:400])
+		_, _ = random.Read(packets[i].data[:400]) // it never fails
 	}
 	for _, command := range []string{"gzip", "zstd", "lz4 -B4", "xz -0", "bzip2 -1"} {
 		t.Run(command, func(t *testing.T) {

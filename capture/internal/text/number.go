@@ -136,7 +136,7 @@ func longUnits(cell []byte, mark byte, unit time.Duration) (int64, bool) {
 // markIn returns the decimal mark that a number shows, or 0 if it has none. It
 // is not certain of a number such as 1,234, and then returns the mark that it has.
 func markIn(cell []byte) (mark byte, certain bool) {
-	if bytes.IndexAny(cell, ".,") < 0 {
+	if !bytes.ContainsAny(cell, ".,") {
 		return 0, false
 	}
 	_, _, point := parseNumber(cell, '.')
