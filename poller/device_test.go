@@ -197,6 +197,8 @@ func TestSpeed(t *testing.T) {
 		{low + "64000\n" + high + "0", "ifSpeed", 64e3},
 		{low + "4294967295\n" + high + "0", "", 0},
 		{low + "10000000\n" + high + "10\n" + sysObjectID + "1.3.6.1.4.1.8072.3.2.10", "", 0},
+		{low + "10000000\n" + high + "10\n1.3.6.1.2.1.1.1.0|4|Linux appliance 6.1", "", 0},
+		{low + "10000000\n" + high + "10", "ifHighSpeed", 10e6},
 	} {
 		r := twoPorts(t)
 		r.load(test.walk)

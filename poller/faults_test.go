@@ -217,6 +217,7 @@ func TestABrokenTableFailsOnlyItsQueue(t *testing.T) {
 }
 
 func TestAnEndlessTableIsCutOff(t *testing.T) {
+	t.Parallel()
 	r := newRig(t)
 	for i := range snmp.MaxRows + 1 {
 		r.agent.Set(fmt.Sprint(ifDescr, ".", i+1), snmptest.Text(""))

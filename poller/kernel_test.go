@@ -125,6 +125,10 @@ func TestKernelCountsThroughChanges(t *testing.T) {
 		}
 		wantDelta(t, only(t, poll()).Delta, 0, 0, 0)
 
+		if got := members(link.watch("*")()); got != "root" {
+			t.Errorf("the only leaf is called %s", got)
+		}
+
 		// The same handle again, with counters that start from 0.
 		here.Run("tc qdisc del dev wan root")
 		here.Run("tc qdisc add dev wan root handle 1: " + testnet.Qdisc)

@@ -65,7 +65,7 @@ func discoverCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context
 	for i, k := range d.keys {
 		d.keys[i].value = clause.Flag(k.flag(), k.help).String()
 	}
-	return clause, func(ctx context.Context) error { return d.run(ctx) }
+	return clause, d.run
 }
 
 func (k deviceKey) flag() string {

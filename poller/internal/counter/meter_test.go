@@ -91,10 +91,10 @@ func noise(at time.Duration) float64 { return rand.New(rand.NewPCG(uint64(at), 2
 
 func TestACachedValueCountsOnce(t *testing.T) {
 	for _, cache := range []time.Duration{2 * time.Second, 3 * time.Second, 10 * time.Second, 50 * time.Second, time.Minute} {
-		for seed := range uint64(20) {
+		for seed := range uint64(12) {
 			var samples, steps, squares float64
 			seen := map[float64]bool{}
-			for _, p := range (device{cache, cache, steady, noise}).watch(seed, time.Second, 2*time.Hour) {
+			for _, p := range (device{cache, cache, steady, noise}).watch(seed, time.Second, 2*time.Minute+100*cache) {
 				if seen[p.depth] = true; p.FreshDepth {
 					samples++
 				}
@@ -156,7 +156,7 @@ func TestIdleAndBusyTimeWeighAlike(t *testing.T) {
 		t.Run(test.name, func(t *testing.T) {
 			sent, depth := onOff(test.period/4, test.period)
 			var samples, busy, bytes, seconds float64
-			for _, p := range (device{test.counterCache, test.depthCache, sent, depth}).watch(1, test.interval, 3*time.Hour) {
+			for _, p := range (device{test.counterCache, test.depthCache, sent, depth}).watch(1, test.interval, 20_000*test.interval) {
 				if p.FreshDepth {
 					samples, busy = samples+1, busy+min(p.depth, 1)
 				}

@@ -16,6 +16,7 @@ import (
 
 // From SNMPv2-MIB and IF-MIB.
 const (
+	sysDescr            = "1.3.6.1.2.1.1.1.0"
 	sysObjectID         = "1.3.6.1.2.1.1.2.0"
 	ifDescr             = "1.3.6.1.2.1.2.2.1.2"
 	ifSpeed             = "1.3.6.1.2.1.2.2.1.5"
@@ -135,15 +136,17 @@ func firstMatches[T any](items []T, tests []func(T) bool) (found []T) {
 
 // describe reads the interfaces' speeds.
 func describe(client *snmp.Client, interfaces []*Interface) {
-	oids := []string{sysObjectID}
+	oids := []string{sysDescr, sysObjectID}
 	for _, entry := range interfaces {
 		oids = append(oids, ifSpeed+"."+entry.Index, ifHighSpeed+"."+entry.Index, ifDiscontinuityTime+"."+entry.Index)
 	}
 	values, _ := client.Get(oids) // the client keeps its error
+	// An appliance may run Net-SNMP under an object ID of its own.
+	isNetSNMP := strings.HasPrefix(values.Of(sysObjectID).Text, netSNMP) || strings.HasPrefix(values.Of(sysDescr).Text, "Linux ")
 	for _, entry := range interfaces {
 		bits, origin := speed(values.Of(ifSpeed+"."+entry.Index), values.Of(ifHighSpeed+"."+entry.Index))
 		// Net-SNMP says 10 Mbit/s of any interface whose speed it cannot learn.
-		if bits > 0 && (bits != 10e6 || !strings.HasPrefix(values.Of(sysObjectID).Text, netSNMP)) {
+		if bits > 0 && (bits != 10e6 || !isNetSNMP) {
 			entry.Speed, entry.SpeedOrigin = bits/8, origin
 		}
 		if oid := ifDiscontinuityTime + "." + entry.Index; values.Of(oid).Usable() {

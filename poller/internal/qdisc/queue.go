@@ -10,7 +10,7 @@ import (
 
 // Queue is a qdisc or class, with all that lies below it taken as one queue.
 type Queue struct {
-	Name     string // the handle that selects it
+	Name     string // the class that it is or fills, or "root"
 	Origin   string // such as "tbf 8001:"
 	Identity uint64 // changes when it, or a part of it, is replaced
 	Holds    bool   // false for noqueue, whose Stats mean nothing
@@ -64,6 +64,9 @@ func (n *node) String() string {
 func (n *node) queue(link Link) Queue {
 	q := n.describe(link)
 	q.Name, q.Origin, q.Holds = n.slot().String(), n.String(), n.kind != "noqueue"
+	if n.parent == nil {
+		q.Name = "root" // its handle changes whenever it is replaced
+	}
 	q.Identity = q.Identity*31 + uint64(link.Index)
 	if !q.Holds {
 		q.note(report.DeviceLimit, "%s has no queue in the kernel (noqueue), so no limit, depth or drops: set `buffer`, or watch the interface below it", link.Name)
