@@ -41,6 +41,7 @@ type daemonFlags struct {
 
 func addDaemonFlags(clause *kingpin.CmdClause) *daemonFlags {
 	flags := &daemonFlags{web: kingpinflag.AddFlags(clause, defaultAddress)}
+	clause.GetFlag("web.listen-address").Help("The address to serve metrics and the status page on. May be repeated.")
 	flags.logging.Level, flags.logging.Format = promslog.NewLevel(), promslog.NewFormat()
 	clause.Flag(promslogflag.LevelFlagName, promslogflag.LevelFlagHelp).Default("info").SetValue(flags.logging.Level)
 	clause.Flag(promslogflag.FormatFlagName, promslogflag.FormatFlagHelp).Default("logfmt").SetValue(flags.logging.Format)

@@ -37,8 +37,8 @@ var links = []link{
 	{"demo-backbone", 1e9 / 8, 2_500_000, 0.8, 0.25, func(float64) float64 { return 0.4 }},
 	{"demo-office", 100e6 / 8, 250_000, 0.75, 0.8, func(float64) float64 { return 0.33 }},
 	{"demo-drifting", 20e6 / 8, 63_000, 0.7, 0.6, func(seconds float64) float64 {
-		// It rises for two minutes, falls for two, and does so again.
-		return 0.34 + 0.4*math.Abs(math.Sin(max(seconds, 0)*math.Pi/240))
+		// It rises for a minute, falls for one, rests for two, and does so again.
+		return 0.5 + 0.45*max(math.Sin(seconds*math.Pi/120), 0)
 	}},
 }
 
