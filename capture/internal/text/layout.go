@@ -71,10 +71,11 @@ func detect(lines []line, options Options) (*layout, error) {
 	return l, nil
 }
 
-var noValue = regexp.MustCompile(`^(?i:|-|nan|n/?a|null|none|-?inf|.*[!?])$`)
+// noValue matches a missing value, or a number that is misspelt.
+var noValue = regexp.MustCompile(`^(?i:|-|nan|n/?a|null|none|-?inf|.*[!?\pN].*)$`)
 
 // checkTitles takes back the packets among them: those that had other cells empty
-// than most, or lack a value. One that is malformed in another way still passes
+// than most, or one bad value. One that is malformed in another way still passes
 // for a title, so it says so.
 func (l *layout) checkTitles(titles []row) {
 	for _, r := range slices.Backward(titles) {

@@ -111,6 +111,7 @@ var refusals = []struct{ content, phrase string }{
 	{"time,bytes\n#N/A,64\n0.5,64\n", `line 2: the time "#N/A"`},
 	{"#DIV/0!,64\n0.5,64\n0.6,64\n", `line 1: the time "#DIV/0!"`},
 	{"0.4,\n0.5,64\n0.6,64\n", `line 1: the size ""`},
+	{"about 0.4,64\n0.5,64\n0.6,64\n", `line 1: the time "about 0.4"`},
 	{"time,bytes\nn/a,n/a\n0.5,64\n", "line 2"},
 	{plain + "3 -64\n", `line 4: the size "-64"`},
 	{plain + "3 64.5\n", `line 4: the size "64.5"`},
