@@ -202,6 +202,18 @@ func TestOddAgentsAreReadAllTheSame(t *testing.T) {
 	}
 }
 
+func TestAPollThatIsTooBigIsSplitOnce(t *testing.T) {
+	r := twoPorts(t)
+	r.poll()
+	r.agent.SetFaults(snmptest.Faults{MaxValues: 5})
+	r.wantDepths(r.poll(), 111, 222)
+	before := r.agent.Requests()
+	r.wantDepths(r.poll(), 111, 222)
+	if asked := r.agent.Requests() - before; asked != 5 {
+		t.Errorf("17 OIDs, halved to 4 at a time, took %d requests", asked)
+	}
+}
+
 func TestABrokenTableFailsOnlyItsQueue(t *testing.T) {
 	for name, faults := range map[string]snmptest.Faults{"in a circle": {Circular: juniperRows + ".2"}, "GenErr": {Failing: juniperRows + ".2"}} {
 		t.Run(name, func(t *testing.T) {
