@@ -11,8 +11,11 @@ import (
 	"github.com/losscast/losscast/internal/window"
 )
 
-// ErrNoQueue is a Backend's answer for a queue that it does not have.
-var ErrNoQueue = errors.New("no such queue")
+// A Backend's answers for a queue that it does not have, and for one whose source is down.
+var (
+	ErrNoQueue  = errors.New("no such queue")
+	ErrNoWindow = errors.New("the queue has no sound window")
+)
 
 // Backend is the agent, as the exporter sees it. It is safe for concurrent use.
 type Backend interface {

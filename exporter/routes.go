@@ -139,7 +139,7 @@ func (h *handler) statusOf(w http.ResponseWriter, r *http.Request, err error) in
 	switch {
 	case errors.Is(err, ErrNoQueue): // a reload took it away just now
 		return http.StatusNotFound
-	case r.Context().Err() != nil: // the client left, or the agent is stopping
+	case errors.Is(err, ErrNoWindow), r.Context().Err() != nil: // or the client left, or the agent is stopping
 		return http.StatusServiceUnavailable
 	}
 	h.log.Error("Cannot answer a request", "url", r.URL.String(), "err", err)

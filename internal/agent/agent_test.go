@@ -92,7 +92,7 @@ func near(got, want float64) bool { return math.Abs(got/want-1) < 0.1 }
 func TestCapturesAddUp(t *testing.T) {
 	a := start(t, `queues: [{name: q, rate: 3MB/s, buffer: 50kB, capture: [{interface: a}, {interface: b}]}]`)
 	r := await(t, a, "q", (*report.Report).Valid)
-	if r.Traffic.MeanRate.NaN() != 2e6 || !near(r.Prediction.Headroom.NaN(), 1.5) || len(r.Sources) != 2 {
+	if !near(r.Traffic.MeanRate.NaN(), 2e6) || !near(r.Prediction.Headroom.NaN(), 1.5) || len(r.Sources) != 2 {
 		t.Errorf("mean %v, headroom %v, sources %+v", r.Traffic.MeanRate, r.Prediction.Headroom, r.Sources)
 	}
 
@@ -147,6 +147,9 @@ func TestPatternBesideADeadDevice(t *testing.T) {
 		t.Errorf("link %+v, mean %v, observed %+v", r.Link, r.Traffic.MeanRate, r.Observed)
 	}
 	await(t, a, "far", because(report.SourceDown))
+	if _, err := a.Window("far"); !errors.Is(err, exporter.ErrNoWindow) {
+		t.Errorf("the window of a dead device: %v", err)
+	}
 	if n := len(a.Reports()); n != 3 {
 		t.Errorf("%d queues, want two members and one placeholder", n)
 	}

@@ -2,7 +2,7 @@ package agent
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -88,8 +88,8 @@ func (a *Agent) Window(name string) (*window.Snapshot, error) {
 		return nil, err
 	}
 	snapshot := new(window.Snapshot)
-	if c := q.read(snapshot); c.outage != "" {
-		return nil, errors.New(c.outage)
+	if c := q.read(snapshot); c.outage != nil {
+		return nil, fmt.Errorf("%w: %s", exporter.ErrNoWindow, c.outage.Text)
 	}
 	return snapshot, nil
 }

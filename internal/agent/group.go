@@ -28,14 +28,14 @@ type group struct {
 	// slots carries the slot that the captures should use, when that changes.
 	slots chan time.Duration
 
-	mu        sync.Mutex // guards what follows, and the measurements of the members
-	target    report.Target
-	members   map[string]*queue // by the poller's name for them; "" until a pattern has matched
-	slot      time.Duration
-	ring      *window.Ring
-	feeds     []feed
-	pollTried bool
-	pollErr   string // as last logged
+	mu       sync.Mutex // guards what follows, and the measurements of the members
+	target   report.Target
+	members  map[string]*queue // by the poller's name for them; "" until a pattern has matched
+	slot     time.Duration
+	ring     *window.Ring
+	feeds    []feed
+	polledAt time.Duration // when the poller last reported; 0 until it has
+	pollErr  string        // as last logged
 }
 
 // A feed is the state of one capture.
@@ -80,11 +80,15 @@ func (g *group) appendQueues(queues []*queue) []*queue {
 }
 
 // status reports whether every source has been tried once, and whether every
-// capture that is up has been heard from within the limit.
+// local one that is up has been heard from within the limit.
 func (g *group) status(limit time.Duration) (ready, healthy bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	ready, healthy = g.spec.poller == "" || g.pollTried, true
+	ready, healthy = g.spec.poller == "" || g.polledAt > 0, true
+	// A device may be slow without that being the agent's fault, but the kernel may not.
+	if g.spec.Interface != "" && g.polledAt > 0 && clock.Now()-g.polledAt > max(limit, silentFor)+2*g.spec.PollInterval {
+		healthy = false
+	}
 	for _, f := range g.feeds {
 		ready = ready && f.tried
 		if f.tried && f.Err == nil && clock.Now()-f.heard > max(limit, silentFor)+2*g.slot {
@@ -101,7 +105,7 @@ func (g *group) polled(result poller.Result) {
 	defer g.mu.Unlock()
 	defer g.chooseSlotLocked()
 
-	g.pollTried = true
+	g.polledAt = now
 	err := result.Err
 	if err != nil {
 		for _, q := range g.members {

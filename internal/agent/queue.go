@@ -14,10 +14,16 @@ import (
 	"github.com/losscast/losscast/model"
 )
 
-// silentFor is how long a capture that calls itself up may say nothing.
-const silentFor = 5 * time.Second
+// How long a capture, and a poller, that calls itself up may say nothing.
+const (
+	silentFor   = 5 * time.Second
+	slowestPoll = time.Minute
+)
 
-const configured = "configuration"
+const (
+	configured = "configuration"  // as an origin
+	starting   = "still starting" // as a source's error
+)
 
 // A queue is what one report is about.
 type queue struct {
@@ -62,15 +68,15 @@ type circumstances struct {
 	sources  []report.Source
 	notes    []report.Note
 	observed report.Observed // the origins only
-	outage   string          // why the window cannot be trusted at all
+	outage   *report.Note    // why the window cannot be trusted at all
 }
 
 // evaluate returns the report for the queue's window, which it reads into s.
 func (q *queue) evaluate(evaluator *model.Evaluator, s *window.Snapshot, options model.Options) *report.Report {
 	c := q.read(s)
 	var r *report.Report
-	if c.outage != "" {
-		r = q.without(report.SourceDown, c.outage)
+	if c.outage != nil {
+		r = q.without(c.outage.Code, c.outage.Text)
 		r.Link, r.Target, r.Observed.Loss = s.Link, s.Target, s.Polls.Loss
 	} else {
 		r = evaluator.Evaluate(s, options)
@@ -96,20 +102,18 @@ func (q *queue) read(s *window.Snapshot) circumstances {
 	if len(g.feeds) > 0 {
 		g.readCapturesLocked(&s.Arrivals, &c, now)
 	}
-	if g.spec.poller != "" {
-		q.readPollerLocked(&s.Polls, &c, now)
-	}
+	pollerDown := g.spec.poller != "" && !q.readPollerLocked(&s.Polls, &c, now)
 
 	packet := s.PacketSize()
 	s.Link = q.linkLocked(packet.Or(window.AssumedPacket))
-	if !q.polls.down() {
+	if !pollerDown {
 		s.Polls.Depths = q.polls.readDepths(s.Polls.Depths, packet.Or(window.AssumedPacket), maybe.Of(s.Link.Buffer.NaN()-s.Link.Burst))
 	}
 	if !packet.Known() && (q.bufferLocked().Packets > 0 || q.polls.countsPackets()) {
 		c.note(report.Assumed, fmt.Sprintf("the queue counts packets and nothing has measured their size, so each is taken as %d bytes", window.AssumedPacket))
 	}
-	if q.polls.down() && g.spec.poller != "" && (len(g.feeds) == 0 || !s.Link.Rate.Known() || !s.Link.Buffer.Known()) && c.outage == "" {
-		c.outage = outage(c.sources[len(c.sources)-1])
+	if pollerDown && (len(g.feeds) == 0 || !s.Link.Rate.Known() || !s.Link.Buffer.Known()) {
+		c.missing(c.sources[len(c.sources)-1])
 	}
 	return c
 }
@@ -120,7 +124,16 @@ func (c *circumstances) note(code report.Code, text string) {
 	}
 }
 
-func outage(source report.Source) string { return source.Name + " is down: " + source.Error }
+// missing records that the window cannot do without a source that is not up.
+func (c *circumstances) missing(source report.Source) {
+	switch {
+	case c.outage != nil:
+	case source.Error == starting:
+		c.outage = &report.Note{Code: report.WarmingUp, Text: source.Name + " is " + starting}
+	default:
+		c.outage = &report.Note{Code: report.SourceDown, Text: source.Name + " is down: " + source.Error}
+	}
+}
 
 func (g *group) readCapturesLocked(a *window.Arrivals, c *circumstances, now time.Duration) {
 	if g.ring != nil {
@@ -134,16 +147,16 @@ func (g *group) readCapturesLocked(a *window.Arrivals, c *circumstances, now tim
 		}
 		switch {
 		case !f.tried:
-			source.Error = "it is still starting"
+			source.Error = starting
 		case f.Err != nil:
 			source.Error = f.Err.Error()
 		case now-f.heard > silentFor+2*g.slot:
-			source.Error = "it has not reported for " + units.Seconds((now - f.heard).Seconds())
+			source.Error = silence(now - f.heard)
 		default:
 			source.Up = true
 		}
-		if c.sources = append(c.sources, source); !source.Up && c.outage == "" {
-			c.outage = outage(source)
+		if c.sources = append(c.sources, source); !source.Up {
+			c.missing(source)
 		}
 		if a.Departures = a.Departures || f.Departures; f.Fallback != "" {
 			c.note(report.Fallback, f.Fallback)
@@ -154,11 +167,14 @@ func (g *group) readCapturesLocked(a *window.Arrivals, c *circumstances, now tim
 	}
 }
 
-func (q *queue) readPollerLocked(out *window.Polls, c *circumstances, now time.Duration) {
-	p := &q.polls
-	source := report.Source{Name: q.group.spec.poller, Up: !p.down()}
+func (q *queue) readPollerLocked(out *window.Polls, c *circumstances, now time.Duration) (up bool) {
+	g, p := q.group, &q.polls
+	source := report.Source{Name: g.spec.poller}
 	switch {
-	case source.Up:
+	case p.read && now-g.polledAt > slowestPoll+2*g.spec.PollInterval:
+		source.Error = silence(now - g.polledAt)
+	case !p.down():
+		source.Up = true
 		p.expire(now)
 		p.readCounters(out)
 		origins := p.latest.Origins
@@ -167,9 +183,14 @@ func (q *queue) readPollerLocked(out *window.Polls, c *circumstances, now time.D
 	case p.err != nil:
 		source.Error = p.err.Error()
 	default:
-		source.Error = "it has not answered yet"
+		source.Error = starting
 	}
 	c.sources = append(c.sources, source)
+	return source.Up
+}
+
+func silence(lasted time.Duration) string {
+	return "it has not reported for " + units.Seconds(lasted.Seconds())
 }
 
 func (q *queue) bufferLocked() units.Buffer {

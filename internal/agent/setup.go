@@ -66,7 +66,7 @@ type spec struct {
 	config.Queue // without its targets, and with the capture that Interface implies
 	window       time.Duration
 	poller       string // the poller's name as a source; empty if there is none
-	address      string // of its device
+	address      string // of its device, whose poll interval stands in PollInterval
 }
 
 func (s *Setup) specOf(queue config.Queue) spec {
@@ -74,8 +74,8 @@ func (s *Setup) specOf(queue config.Queue) spec {
 	sp := spec{Queue: queue, window: s.Window}
 	switch {
 	case queue.SNMP != nil:
-		sp.poller = "snmp:" + queue.SNMP.Device
-		sp.address = s.Devices[slices.IndexFunc(s.Devices, func(d config.Device) bool { return d.Name == queue.SNMP.Device })].Address
+		device := s.Devices[slices.IndexFunc(s.Devices, func(d config.Device) bool { return d.Name == queue.SNMP.Device })]
+		sp.poller, sp.address, sp.PollInterval = "snmp:"+device.Name, device.Address, device.PollInterval
 	case queue.Interface != "":
 		sp.poller = "netlink:" + queue.Interface
 		if queue.Handle == "" && len(queue.Captures) == 0 {

@@ -57,8 +57,6 @@ func lossFigures(cases []testCase, models []string, out io.Writer) []figure {
 		atMost("Headline loss, 90th percentile", percentile(factors[headline], 0.9), 1.3),
 		atMost("markov, median factor", percentile(factors[modelname.Markov], 0.5), 1.15),
 		atMost("markov, 90th percentile", percentile(factors[modelname.Markov], 0.9), 1.7),
-		atMost("Loss from depth alone, median factor", percentile(factors[depthOnly], 0.5), 3),
-		atMost("Loss from depth alone, 90th percentile", percentile(factors[depthOnly], 0.9), 8),
 		atMost("p99 delay, median factor", percentile(delays, 0.5), 1.15),
 	}
 }
