@@ -44,8 +44,7 @@ type FileOptions struct {
 	TimeUnit               time.Duration
 	DecimalMark            byte
 
-	// Progress, if set, is told the bytes read so far and their total, which is 0 for
-	// a pipe. The calls may come from another goroutine, one at a time.
+	// Progress, if set, is told the bytes read so far and their total, which is 0 for a pipe.
 	Progress func(read, total int64)
 }
 
@@ -178,30 +177,22 @@ func newFileReader(options FileOptions) *fileReader {
 }
 
 func (r *fileReader) readPath(path string, source *watchedReader) error {
-	file := os.Stdin
+	source.file = os.Stdin
 	if path != "-" {
-		var err error
-		if file, err = os.Open(path); err != nil {
+		file, err := os.Open(path)
+		if err != nil {
 			return err
 		}
 		defer file.Close()
+		source.file = file
 	}
-	info, err := file.Stat()
-	if err != nil {
-		return err
-	}
-	source.file = file
-	return r.readFile(fileName(path), source, info.Mode().IsRegular())
+	return r.readFile(fileName(path), source)
 }
 
-// readFile reads ahead in a regular file. A pipe may stall, and then an error could not be returned.
-func (r *fileReader) readFile(name string, source io.Reader, regular bool) error {
+func (r *fileReader) readFile(name string, source io.Reader) error {
 	r.tally.span = emptySpan
 	in, err := stream.Open(source)
 	if err == nil {
-		if regular {
-			defer in.ReadAhead()()
-		}
 		if head, _ := in.Peek(record.HeadSize); record.Detect(head) && !text.Marked(head) {
 			err = r.readCapture(in)
 		} else {

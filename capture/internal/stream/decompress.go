@@ -67,8 +67,8 @@ func (d *decompressor) explain(err error) error {
 	switch {
 	case err == nil || err == io.EOF: //nolint:errorlint // a wrapped EOF is no clean end
 		return err
-	case d.raw.current.err != nil && !errors.Is(d.raw.current.err, io.EOF):
-		return d.raw.current.err
+	case d.raw.err != nil && !errors.Is(d.raw.err, io.EOF):
+		return d.raw.err
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF), errors.Is(err, xz.ErrBuf):
 		return ErrCutOff
 	case errors.Is(err, zstd.ErrWindowSizeExceeded), errors.Is(err, zstd.ErrDecoderSizeExceeded), errors.Is(err, xz.ErrMemlimit):

@@ -1,108 +1,53 @@
-// Package stream reads a file, compressed or not, through buffers that a parser
+// Package stream reads a file, compressed or not, through a buffer that a parser
 // can walk in place.
 package stream
 
 import (
 	"errors"
 	"io"
-	"sync"
 )
 
 // ErrCutOff says that a file ends in the middle of something.
 var ErrCutOff = errors.New("the file is cut off")
 
-const (
-	chunkSize   = 1 << 20
-	headroom    = 64 << 10 // for the unread end of the chunk before
-	chunksAhead = 3
-)
-
-type chunk struct {
-	buffer *[headroom + chunkSize]byte
-	size   int
-	err    error
-}
-
-var buffers = sync.Pool{New: func() any { return new([headroom + chunkSize]byte) }}
+// bufferSize is small enough that what the kernel has just copied is still in
+// the processor's cache when it is parsed.
+const bufferSize = 256 << 10
 
 // Stream is a window on a reader.
 type Stream struct {
 	source io.Reader
-	ahead  chan chunk // nil unless it reads ahead
-
-	current chunk
-	unread  []byte // the end of current or of spill
-	spill   []byte // holds a record that is too long for the headroom
-	offset  int64
+	buffer []byte
+	unread []byte // the part of buffer that has not been skipped
+	offset int64
+	err    error
 }
 
 // New returns a Stream that reads source as it is.
-func New(source io.Reader) *Stream { return &Stream{source: source} }
-
-// ReadAhead moves reading, and so decompression, to a goroutine that works beside
-// the parser. stop waits for it, so the source must not block for long.
-func (s *Stream) ReadAhead() (stop func()) {
-	s.ahead = make(chan chunk, chunksAhead)
-	stopped := make(chan struct{})
-	go func(err error) {
-		defer close(s.ahead)
-		for err == nil {
-			next := s.readChunk()
-			select {
-			case s.ahead <- next:
-				err = next.err
-			case <-stopped:
-				return
-			}
-		}
-	}(s.current.err)
-	return func() {
-		close(stopped)
-		for unused := range s.ahead {
-			buffers.Put(unused.buffer)
-		}
-	}
-}
-
-func (s *Stream) readChunk() chunk {
-	c := chunk{buffer: buffers.Get().(*[headroom + chunkSize]byte)}
-	for c.size < chunkSize && c.err == nil {
-		var n int
-		n, c.err = s.source.Read(c.buffer[headroom+c.size:])
-		c.size += n
-	}
-	return c
+func New(source io.Reader) *Stream {
+	return &Stream{source: source, buffer: make([]byte, bufferSize)}
 }
 
 // Peek returns the bytes ahead: at least n, or else fewer and the reason. That
-// is io.EOF if the source ended as it should. Memory grows with n, so callers
+// is io.EOF if the source ended as it should. The buffer grows to n, so callers
 // bound it. Earlier results are overwritten unless they held n bytes already.
 func (s *Stream) Peek(n int) ([]byte, error) {
-	for len(s.unread) < n {
-		if s.current.err != nil {
-			return s.unread, s.current.err
+	if len(s.unread) < n && s.err == nil {
+		if n > len(s.buffer) {
+			s.buffer = make([]byte, max(n, 2*len(s.buffer)))
 		}
-		if s.ahead != nil {
-			s.join(<-s.ahead)
-		} else {
-			s.join(s.readChunk())
+		held := copy(s.buffer, s.unread)
+		for held < n && s.err == nil {
+			var got int
+			got, s.err = s.source.Read(s.buffer[held:])
+			held += got
 		}
+		s.unread = s.buffer[:held]
+	}
+	if len(s.unread) < n {
+		return s.unread, s.err
 	}
 	return s.unread, nil
-}
-
-func (s *Stream) join(next chunk) {
-	if start := headroom - len(s.unread); start >= 0 {
-		copy(next.buffer[start:], s.unread)
-		s.unread = next.buffer[start : headroom+next.size]
-	} else {
-		s.spill = append(append(s.spill[:0], s.unread...), next.buffer[headroom:headroom+next.size]...)
-		s.unread = s.spill
-	}
-	if s.current.buffer != nil {
-		buffers.Put(s.current.buffer)
-	}
-	s.current = next
 }
 
 // Skip steps over n bytes that Peek has returned.
