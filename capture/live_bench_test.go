@@ -85,7 +85,8 @@ func BenchmarkTargetLivePcap(b *testing.B) {
 }
 
 func runTcpdump(b *testing.B, ns *testnet.Namespace, flood testnet.Flood, c *cost) {
-	process := ns.Start("tcpdump", "-i", "lan", "-s", "64", "-w", "/dev/null")
+	// Without -Z, Debian's tcpdump would give /dev/null to its own user.
+	process := ns.Start("tcpdump", "-Z", "root", "-i", "lan", "-s", "64", "-w", "/dev/null")
 	testenv.Eventually(b, patience, func() error {
 		if !strings.Contains(process.Output(), "listening on") {
 			return errors.New("tcpdump has not started")
