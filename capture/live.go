@@ -20,7 +20,7 @@ var ErrPermission = errors.New("no permission to capture")
 var errGap = errors.New("the capture lost its place")
 
 const (
-	batchInterval = 100 * time.Millisecond
+	batchInterval = 250 * time.Millisecond
 	longestStall  = 2 * time.Second
 	firstRetry    = 100 * time.Millisecond
 	slowestRetry  = 2 * time.Second

@@ -166,7 +166,7 @@ func manyQueues(n int, rest string) string {
 }
 
 func TestLimits(t *testing.T) {
-	same(t, maxQueues, len(mustParse(t, manyQueues(maxQueues, ", handle: 1:1")).Queues))
+	same(t, maxQueues, len(mustParse(t, manyQueues(maxQueues, ", handle: 1:1, poll_interval: 100ms")).Queues))
 	mustParse(t, manyQueues(1000, ""))
 	mustParse(t, "window: 24h\n"+manyQueues(8, ""))
 	mustParse(t, "window: 320s\nslot: 20us\ninterface: a")
@@ -179,7 +179,7 @@ func TestLimits(t *testing.T) {
 	for want, text := range map[string]string{
 		"has 4097 entries, and the limit is 4096": manyQueues(maxQueues+1, ""),
 		":37: with this queue the windows hold":   "slot: 20us\n" + manyQueues(100, ""),
-		"polls in all":                            "window: 24h\n" + manyQueues(100, ", handle: 1:1"),
+		"polls in all":                            "window: 24h\n" + manyQueues(100, ", handle: 1:1, poll_interval: 100ms"),
 		"larger than 4 MiB":                       strings.Repeat("#", maxFileSize+1),
 		"150000 lines and commas":                 strings.Repeat("a,\n", maxEntries),
 		"aliases written out":                     laughs,

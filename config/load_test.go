@@ -61,7 +61,7 @@ func TestEveryKey(t *testing.T) {
 			}},
 		},
 		Queues: []Queue{
-			{Name: "wan0", Interface: "wan0", PollInterval: 100 * ms, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms},
+			{Name: "wan0", Interface: "wan0", PollInterval: 500 * ms, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms},
 			{
 				Name: "Zürich", Interface: "wan0", Handle: "1:10", PollInterval: 10 * ms,
 				Rate: 2.5e6, Buffer: units.Buffer{Bytes: 63000}, Burst: 15000, Overhead: -14,
@@ -72,11 +72,11 @@ func TestEveryKey(t *testing.T) {
 				},
 			},
 			{
-				Name: "uplink", PollInterval: 100 * ms, Rate: 125e6, Buffer: units.Buffer{Packets: 64}, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms,
+				Name: "uplink", PollInterval: 500 * ms, Rate: 125e6, Buffer: units.Buffer{Packets: 64}, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms,
 				SNMP: &SNMP{Device: "core1", Interface: "ge-1/1/*", Queue: "0", DepthUnit: Packets, UseIfOutQLen: true},
 			},
 			{
-				Name: "branch", PollInterval: 100 * ms, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms,
+				Name: "branch", PollInterval: 500 * ms, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms,
 				SNMP: &SNMP{
 					Device: "core2", DepthOID: "1.3.6.1.4.1.8072.1", DepthUnit: Cells, CellSize: 208,
 					OfferedBytes: "1.3.6.2", OfferedPackets: "1.3.6.3", SentBytes: "1.3.6.4", SentPackets: "1.3.6.5",
@@ -90,7 +90,7 @@ func TestEveryKey(t *testing.T) {
 func TestDefault(t *testing.T) {
 	same(t, &Config{
 		Window: 5 * time.Minute, Interval: 10 * time.Second, OverflowHorizon: 10 * time.Second, LossTarget: 1e-4,
-		Queues: []Queue{{Name: "wan0", Interface: "wan0", PollInterval: 100 * time.Millisecond, LossTarget: 1e-4}},
+		Queues: []Queue{{Name: "wan0", Interface: "wan0", PollInterval: 500 * time.Millisecond, LossTarget: 1e-4}},
 	}, Default([]string{"wan0"}))
 }
 

@@ -16,7 +16,7 @@ var (
 )
 
 func (c *Config) newQueue() Queue {
-	return Queue{PollInterval: 100 * time.Millisecond, Slot: c.Slot, LossTarget: c.LossTarget, DelayTarget: c.DelayTarget}
+	return Queue{PollInterval: 500 * time.Millisecond, Slot: c.Slot, LossTarget: c.LossTarget, DelayTarget: c.DelayTarget}
 }
 
 func (d *decoder) queueFields(q *Queue) fields {

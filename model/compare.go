@@ -61,9 +61,11 @@ func (ev *evaluation) runModel(name string) (report.Model, error) {
 	case modelname.Replay:
 		return report.Model{Loss: ev.report.Prediction.Replayed, DelayP99: ev.report.Prediction.Delay.P99}, nil
 	case modelname.HBSP:
-		return ev.atCriticalScale(critical.OneLevel), nil
+		ev.comparison.Flatten(&ev.tail)
+		return ev.atCriticalScale(), nil
 	case modelname.Markov:
-		return ev.atCriticalScale(critical.EightLevels), nil
+		ev.comparison.Fit(ev.scales, critical.EightLevels)
+		return ev.atCriticalScale(), nil
 	case modelname.SemiMarkov:
 		return ev.semiMarkov()
 	case modelname.HD:
@@ -100,8 +102,7 @@ func (ev *evaluation) gaussianModel() (report.Model, error) {
 	}, nil
 }
 
-func (ev *evaluation) atCriticalScale(levels critical.Levels) report.Model {
-	ev.comparison.Fit(ev.scales, levels)
+func (ev *evaluation) atCriticalScale() report.Model {
 	result := ev.solver.Solve(&ev.comparison, ev.lossy(ev.link))
 	depth := histogram.Histogram{Step: ev.link.buffer / critical.Steps, Shares: result.Depth[:]}
 	return ev.fromDepthHistogram(result.Loss, depth, float64(result.Slots)*ev.arrivals.Slot)

@@ -13,6 +13,7 @@ import (
 	"github.com/losscast/losscast/model/internal/critical"
 	"github.com/losscast/losscast/model/internal/fifo"
 	"github.com/losscast/losscast/model/internal/inversion"
+	"github.com/losscast/losscast/model/internal/replay"
 	"github.com/losscast/losscast/model/internal/scales"
 )
 
@@ -36,6 +37,7 @@ type Options struct {
 type Evaluator struct {
 	pyramid    scales.Pyramid
 	solver     critical.Solver
+	searcher   replay.Searcher
 	tail       critical.Source
 	comparison critical.Source
 	grown      []float32

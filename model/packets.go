@@ -5,7 +5,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
-	"gonum.org/v1/gonum/stat"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
@@ -13,6 +12,7 @@ import (
 	"github.com/losscast/losscast/model/internal/critical"
 	"github.com/losscast/losscast/model/internal/fifo"
 	"github.com/losscast/losscast/model/internal/replay"
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 // The model may add what a window could have missed by luck, and no more. It
@@ -30,10 +30,11 @@ const (
 // enough loss, and by the tail of a busy-or-quiet HBSP elsewhere.
 func (ev *evaluation) fromPackets() predictor {
 	ev.tail.Fit(ev.scales, critical.TwoLevels)
+	ev.searcher.Reset(ev.arrivals.Bytes, ev.report.Target.Loss*ev.total)
 	return predictor{
 		terms: []term{
 			ev.overload,
-			func(l link, growth float64) float64 { return ev.replayed(ev.lossy(l).Grown(growth)) },
+			func(l link, growth float64) float64 { return ev.searcher.Lost(ev.lossy(l).Grown(growth)) / ev.total },
 			func(l link, growth float64) float64 {
 				q := ev.lossy(l).Grown(growth)
 				return ev.capped(ev.solver.Solve(&ev.tail, q).Loss, q)
@@ -44,11 +45,6 @@ func (ev *evaluation) fromPackets() predictor {
 	}
 }
 
-// replayed returns the share of the window that q loses.
-func (ev *evaluation) replayed(q fifo.Queue) float64 {
-	return replay.Run(ev.arrivals.Bytes, q, 0).Lost / ev.total
-}
-
 // capped bends the model's loss at q so that it stays within its allowance.
 // Unlike a plain minimum, that keeps the order of two queues that are both near it.
 func (ev *evaluation) capped(loss float64, q fifo.Queue) float64 {
@@ -56,7 +52,7 @@ func (ev *evaluation) capped(loss float64, q fifo.Queue) float64 {
 		return 0
 	}
 	allowance := enoughLoss / ev.arrivals.Seen()
-	allowance = min(allowance, allowance*farShare+ev.replayed(q.Grown(nearMiss)))
+	allowance = allowance*farShare + replay.LostUpTo(ev.arrivals.Bytes, q.Grown(nearMiss), allowance*(1-farShare)*ev.total)/ev.total
 	return loss / (1 + loss/allowance)
 }
 
@@ -116,17 +112,17 @@ func (w *windowParts) interval(buffer float64) (low, high float64) {
 	// A window that saw no overflow may have missed up to three. Taking the
 	// parts' peaks as Gumbel gives the size of one, and how fast its chance
 	// falls with the room that was left; from so few parts, half as fast is safer.
-	if excess := stat.StdDev(w.peaks, nil) * math.Sqrt(6) / math.Pi; excess > 0 {
+	if excess := math.Sqrt(6*stats.Variance(w.peaks)) / math.Pi; excess > 0 {
 		high = 3 * excess * math.Exp((floats.Max(w.peaks)-buffer)/(2*excess))
 	}
-	mean, deviation := stat.MeanStdDev(w.lost, nil)
+	mean := stats.Mean(w.lost)
 	if mean == 0 {
 		return 0, high
 	}
 	// Loss comes in clumps. Its spread over the parts says how many equal clumps
 	// it is worth, and the interval is that of a Poisson count.
 	lost := mean * partCount
-	clumps := min(partCount*mean*mean/(deviation*deviation), 1e4)
+	clumps := min(partCount*mean*mean/stats.Variance(w.lost), 1e4)
 	low = lost / clumps * mathext.GammaIncRegInv(clumps, 0.05)
 	return low, max(lost/clumps*mathext.GammaIncRegInv(clumps+1, 0.95), lost+high)
 }

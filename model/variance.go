@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// virtualSamples is how often a virtual queue is sampled where no depth is polled.
+	// virtualSamples is how often a virtual queue is sampled where polled depths give nothing.
 	virtualSamples = 3000
 	// longestInverted is the longest scale, in seconds, that depth alone is inverted to.
 	longestInverted = 10
@@ -54,17 +54,16 @@ func (ev *evaluation) describeVariance() {
 func (ev *evaluation) invert() {
 	s := ev.snapshot
 	queue := inversion.Queue{Rate: s.Link.Rate.Or(0), Mean: ev.mean / ev.options.Growth, Packet: max(ev.leastBuffer(), fullFrame)}
-	depths := s.Polls.Depths
-	switch {
-	case queue.Rate == 0 || !(queue.Mean > 0):
+	if queue.Rate == 0 || !(queue.Mean > 0) {
 		ev.inversionErr = inversion.ErrNeverBusy
 		return
-	case s.Polls.HasDepth:
-		queue.Limit, queue.Burst = max(s.Link.Buffer.Or(0)-s.Link.Burst, 0), s.Link.Burst
-	case !s.Arrivals.Departures:
-		depths = replay.Samples(s.Arrivals.Bytes, replay.Unbounded(ev.perSlot(link{rate: queue.Rate})), virtualSamples)
 	}
-	ev.inverted, ev.inversionErr = inversion.New(depths, queue)
+	polled := queue
+	polled.Limit, polled.Burst = max(s.Link.Buffer.Or(0)-s.Link.Burst, 0), s.Link.Burst
+	if ev.inverted, ev.inversionErr = inversion.New(s.Polls.Depths, polled); ev.inversionErr != nil && ev.hasPackets() {
+		virtual := replay.Unbounded(ev.perSlot(link{rate: queue.Rate}))
+		ev.inverted, ev.inversionErr = inversion.New(replay.Samples(s.Arrivals.Bytes, virtual, virtualSamples), queue)
+	}
 }
 
 // counterVariance returns V(t) from successive readings of a counter, or NaN if

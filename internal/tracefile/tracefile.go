@@ -9,11 +9,6 @@ import (
 	"iter"
 	"math"
 	"strconv"
-	"time"
-
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
 )
 
 // Packets yields each packet's time in seconds and its size in bytes.
@@ -39,22 +34,27 @@ func WriteText(w io.Writer, packets Packets) error {
 // Each packet is a UDP frame of its size, of which only the headers are stored.
 func WritePcap(w io.Writer, packets Packets) error {
 	buffered := bufio.NewWriterSize(w, bufferSize)
-	file := pcapgo.NewWriterNanos(buffered)
-	if err := file.WriteFileHeader(headersSize, layers.LinkTypeEthernet); err != nil {
+	const magicNano, version, ethernet = 0xa1b23c4d, 2 | 4<<16, 1
+	if _, err := buffered.Write(appendWords(nil, magicNano, version, 0, 0, headersSize, ethernet)); err != nil {
 		return err
 	}
+	var record []byte
 	for seconds, size := range packets {
-		frame := headers(size)
-		info := gopacket.CaptureInfo{
-			Timestamp:     time.Unix(0, int64(math.Round(seconds*1e9))),
-			CaptureLength: min(size, headersSize),
-			Length:        size,
-		}
-		if err := file.WritePacket(info, frame[:info.CaptureLength]); err != nil {
+		nanoseconds, frame, captured := int64(math.Round(seconds*1e9)), headers(size), min(size, headersSize)
+		record = appendWords(record[:0], uint32(nanoseconds/1e9), uint32(nanoseconds%1e9), uint32(captured), uint32(size))
+		record = append(record, frame[:captured]...)
+		if _, err := buffered.Write(record); err != nil {
 			return err
 		}
 	}
 	return buffered.Flush()
+}
+
+func appendWords(data []byte, words ...uint32) []byte {
+	for _, word := range words {
+		data = binary.LittleEndian.AppendUint32(data, word)
+	}
+	return data
 }
 
 const (

@@ -112,7 +112,7 @@ func TestRingIsModest(t *testing.T) {
 		{time.Millisecond, 2, 2048},
 		{time.Millisecond, 64, 1024},
 		{20 * time.Microsecond, 2, 32768},
-		{20 * time.Microsecond, 64, 16384},
+		{20 * time.Microsecond, 64, 32768},
 	} {
 		if got := ringLength(c.slot, c.cpus); got != c.want {
 			t.Errorf("slots of %v on %d CPUs: %d cells each, want %d", c.slot, c.cpus, got, c.want)

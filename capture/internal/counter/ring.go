@@ -16,7 +16,7 @@ import (
 // A ring holds the longest history that fits the budget, but never less than the shortest.
 const (
 	longestHistory  = 2 * time.Second
-	shortestHistory = 300 * time.Millisecond
+	shortestHistory = 600 * time.Millisecond
 	ringBudget      = 2 << 20 // bytes
 )
 

@@ -2,26 +2,50 @@
 
 package filter
 
-import (
-	"fmt"
+/*
+#cgo LDFLAGS: -lpcap
+#cgo noescape matches
+#cgo nocallback matches
+#include <stdlib.h>
+#include <pcap.h>
 
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcap"
+static int matches(struct bpf_insn *program, const u_char *data, u_int captured, u_int length) {
+	return bpf_filter(program, data, length, captured);
+}
+*/
+import "C"
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"unsafe"
 
 	"github.com/losscast/losscast/capture/internal/frame"
 )
 
+// compile calls libpcap itself. gopacket's binding brings every protocol's
+// decoder with it, which is megabytes of the daemon's resident memory.
 func compile(expression string, link frame.Link) (func([]byte, int) bool, error) {
 	const snapshotLength = 262144
 	if link == frame.Raw {
 		link = frame.RawDLT
 	}
-	program, err := pcap.NewBPF(layers.LinkType(link), snapshotLength, expression)
-	if err != nil {
-		return nil, fmt.Errorf("the filter %q does not compile for link type %d: %w; see man pcap-filter", expression, link, err)
+	pcap := C.pcap_open_dead(C.int(link), snapshotLength)
+	if pcap == nil {
+		return nil, errors.New("libpcap is out of memory")
 	}
+	defer C.pcap_close(pcap)
+	text := C.CString(expression)
+	defer C.free(unsafe.Pointer(text))
+
+	var compiled C.struct_bpf_program
+	if C.pcap_compile(pcap, &compiled, text, 1, C.PCAP_NETMASK_UNKNOWN) != 0 {
+		return nil, fmt.Errorf("the filter %q does not compile for link type %d: %s; see man pcap-filter", expression, link, C.GoString(C.pcap_geterr(pcap)))
+	}
+	defer C.pcap_freecode(&compiled)
+	program := slices.Clone(unsafe.Slice(compiled.bf_insns, compiled.bf_len))
 	return func(data []byte, length int) bool {
-		return program.Matches(gopacket.CaptureInfo{Length: length}, data)
+		return C.matches(&program[0], (*C.u_char)(unsafe.SliceData(data)), C.u_int(len(data)), C.u_int(length)) != 0
 	}, nil
 }

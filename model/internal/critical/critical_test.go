@@ -12,9 +12,14 @@ import (
 	"github.com/losscast/losscast/model/internal/scales"
 )
 
+// solve takes the periods as independent if levels is nil.
 func solve(slots []float32, levels Levels, q fifo.Queue) Result {
-	var source Source
-	source.Fit(new(scales.Pyramid).Build(slots), levels)
+	var source, flat Source
+	if source.Fit(new(scales.Pyramid).Build(slots), levels); levels == nil {
+		source.Fit(new(scales.Pyramid).Build(slots), TwoLevels)
+		flat.Flatten(&source)
+		source = flat
+	}
 	return new(Solver).Solve(&source, q)
 }
 
@@ -27,7 +32,7 @@ func TestAgreesWithASimulationOfIndependentSlots(t *testing.T) {
 		}
 		q := fifo.Queue{Service: 1000 * (0.9 + 0.4*random.Float64()), Buffer: 2000 + 4000*random.Float64()}
 		want := replay.Run(slots, q, 0).Lost / scales.Total(slots)
-		for _, levels := range []Levels{OneLevel, TwoLevels, EightLevels} {
+		for _, levels := range []Levels{nil, TwoLevels, EightLevels} {
 			got := solve(slots, levels, q)
 			if math.Abs(got.Loss/want-1) > 0.05 || math.Abs(floats.Sum(got.Depth[:])-1) > 1e-9 {
 				t.Errorf("seed %d, %d cuts: loss %g, simulated %g; mass %g", seed, len(levels), got.Loss, want, floats.Sum(got.Depth[:]))
@@ -48,7 +53,7 @@ func TestFindsTheScaleOfTheBursts(t *testing.T) {
 	}
 	q := fifo.Queue{Service: 1000, Buffer: 100_000}
 	want := replay.Run(slots, q, 0).Lost / scales.Total(slots)
-	plain, modulated := solve(slots, OneLevel, q), solve(slots, EightLevels, q)
+	plain, modulated := solve(slots, nil, q), solve(slots, EightLevels, q)
 	if plain.Slots < 64 || plain.Slots > 512 || plain.Loss > want {
 		t.Errorf("independent periods: %g at %d slots, replayed %g", plain.Loss, plain.Slots, want)
 	}

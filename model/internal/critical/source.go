@@ -12,8 +12,6 @@ import (
 type Levels []float64
 
 var (
-	// OneLevel makes the periods independent: plain HBSP.
-	OneLevel = Levels{}
 	// TwoLevels tells busy spells from quiet ones. With so little to estimate,
 	// its tail is steady on a short window.
 	TwoLevels = Levels{0.75}
@@ -86,13 +84,23 @@ func (s *Source) Fit(all []scales.Scale, cuts Levels) {
 	}
 }
 
+// Flatten replaces the source by other with its levels forgotten. The periods are
+// then independent, which is plain HBSP.
+func (s *Source) Flatten(other *Source) {
+	s.scales, s.cells = s.scales[:0], s.cells[:0]
+	for _, scale := range other.scales {
+		first := len(s.cells)
+		for _, c := range scale.cells {
+			s.cells = append(s.cells, cell{bytes: c.bytes, count: c.count})
+		}
+		s.scales = append(s.scales, fitted{scale.Scale, 1, slices.Clip(s.cells[first:])})
+	}
+}
+
 // level classes each period's moving average into s.class, and returns the level
 // of each class and the number of levels. Every level has at least one period.
 func (s *Source) level(scale scales.Scale, cuts Levels) (levelOf [classes]uint8, levels int) {
 	s.class = zeroed(s.class, len(scale.Bytes))
-	if len(cuts) == 0 {
-		return levelOf, 1
-	}
 	// Below this a link is idle. Adding it keeps a long silence from decaying
 	// into subnormal numbers, which are slow.
 	idle := float32(scale.Least / 16)

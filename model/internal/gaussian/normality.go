@@ -5,8 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-	"gonum.org/v1/gonum/stat/distuv"
+	"gonum.org/v1/gonum/mathext"
+
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 // The reasons for which a series has no Normality.
@@ -37,11 +38,11 @@ func Normality(series []float32) (float64, error) {
 			at = int(part * float64(len(series)))
 		}
 		seen[i] = float64(series[at])
-		normal[i] = distuv.UnitNormal.Quantile((float64(i) + 0.5) / float64(n))
+		normal[i] = mathext.NormalQuantile((float64(i) + 0.5) / float64(n))
 	}
 	slices.Sort(seen)
 	if seen[0] == seen[n-1] {
 		return 0, ErrConstant
 	}
-	return stat.Correlation(seen, normal, nil), nil
+	return stats.Correlation(seen, normal), nil
 }

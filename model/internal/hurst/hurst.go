@@ -6,7 +6,7 @@ import (
 	"errors"
 	"math"
 
-	"gonum.org/v1/gonum/stat"
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 // The reasons for which there is no estimate.
@@ -70,7 +70,7 @@ func VarianceTime(scales []Scale) (float64, error) {
 		for i := range corrected {
 			corrected[i] = variances[i] - math.Log(1-math.Exp((2*h-2)*blocks[i]))
 		}
-		if _, slope := stat.LinearRegression(lengths, corrected, weights, false); slope > 2*h {
+		if slope := stats.Slope(lengths, corrected, weights); slope > 2*h {
 			low = h
 		} else {
 			high = h
@@ -84,7 +84,7 @@ func Scales(series []float32) []Scale {
 	var scales []Scale
 	sums := coarsen(series, 1)
 	for length := 1.0; len(sums) >= leastBlocks; length *= 2 {
-		scales = append(scales, Scale{Length: length, Variance: stat.Variance(sums, nil), Blocks: len(sums)})
+		scales = append(scales, Scale{Length: length, Variance: stats.Variance(sums), Blocks: len(sums)})
 		for i := range len(sums) / 2 {
 			sums[i] = sums[2*i] + sums[2*i+1]
 		}

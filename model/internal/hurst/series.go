@@ -7,7 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/dsp/fourier"
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
+
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 const (
@@ -25,7 +26,7 @@ func centred(series []float32) ([]float64, error) {
 	if floats.Min(points) == floats.Max(points) {
 		return nil, ErrConstant
 	}
-	floats.AddConst(-stat.Mean(points, nil), points)
+	floats.AddConst(-stats.Mean(points), points)
 	return points, nil
 }
 
@@ -53,7 +54,7 @@ func RescaledRange(series []float32) (float64, error) {
 	if len(lengths) < leastScales {
 		return 0, ErrConstant
 	}
-	_, slope := stat.LinearRegression(lengths, ratios, nil, false)
+	slope := stats.Slope(lengths, ratios, nil)
 	return min(max(slope, lowest), highest), nil
 }
 
@@ -61,7 +62,7 @@ func rangeOverDeviation(block []float64) (ratio float64, varies bool) {
 	if floats.Min(block) == floats.Max(block) {
 		return 0, false
 	}
-	mean, deviation := stat.PopMeanStdDev(block, nil)
+	mean, deviation := stats.Mean(block), math.Sqrt(stats.Spread(block))
 	var walk, low, high float64
 	for _, x := range block {
 		walk += x - mean
@@ -93,7 +94,7 @@ func Periodogram(series []float32) (float64, error) {
 	if len(frequencies) < leastScales {
 		return 0, ErrConstant
 	}
-	_, slope := stat.LinearRegression(frequencies, powers, nil, false)
+	slope := stats.Slope(frequencies, powers, nil)
 	return min(max((1-slope)/2, lowest), highest), nil
 }
 
@@ -107,7 +108,7 @@ func Autocorrelation(series []float32, lags []int) ([]float64, error) {
 	if floats.Min(points) == floats.Max(points) {
 		return nil, ErrConstant
 	}
-	floats.AddConst(-stat.Mean(points, nil), points)
+	floats.AddConst(-stats.Mean(points), points)
 	power := floats.Dot(points, points)
 
 	correlations := make([]float64, len(lags))

@@ -3,9 +3,8 @@ package inversion
 import (
 	"math"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/losscast/losscast/model/internal/gaussian"
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 const (
@@ -71,7 +70,7 @@ func hurstOf(lines []line) float64 {
 	if levels[0] == levels[n-1] {
 		return middleHurst
 	}
-	_, slope := stat.LinearRegression(levels, margins, weights, false)
+	slope := stats.Slope(levels, margins, weights)
 	return min(max(1-slope, leastHurst), mostHurst)
 }
 

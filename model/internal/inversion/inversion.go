@@ -13,9 +13,8 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/stat"
-
 	"github.com/losscast/losscast/model/internal/gaussian"
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 // The reasons for which there is no estimate.
@@ -111,7 +110,7 @@ func (e *Estimate) Interval(t float64) (low, high float64) {
 	for block, c := range e.partial {
 		logs[block] = math.Log(c.deviation(t))
 	}
-	sampling := math.Sqrt((blocks - 1) * stat.PopVariance(logs[:], nil))
+	sampling := math.Sqrt((blocks - 1) * stats.Spread(logs[:]))
 	shortest, longest := e.Resolved()
 	beyond := math.Log(t / min(max(t, shortest), longest))
 	factor := math.Exp(2 * student90 * math.Hypot(sampling, math.Hypot(modelError, exponentError*beyond)))

@@ -4,6 +4,7 @@ package replay
 
 import (
 	"math"
+	"slices"
 
 	"github.com/losscast/losscast/model/internal/fifo"
 )
@@ -38,6 +39,18 @@ func Run(slots []float32, q fifo.Queue, start float64) Outcome {
 		}
 	}
 	return Outcome{Lost: float64(lost) / perByte, Peak: float64(peak) / perByte, End: float64(depth) / perByte}
+}
+
+// LostUpTo returns the bytes that q loses, or limit as soon as it has lost that many.
+func LostUpTo(slots []float32, q fifo.Queue, limit float64) (lost float64) {
+	var outcome Outcome
+	for part := range slices.Chunk(slots, 4096) {
+		if outcome = Run(part, q, outcome.End); lost+outcome.Lost >= limit {
+			return limit
+		}
+		lost += outcome.Lost
+	}
+	return lost
 }
 
 // Parts replays slots in n consecutive parts of equal length, each starting

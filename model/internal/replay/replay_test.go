@@ -1,6 +1,7 @@
 package replay
 
 import (
+	"math/rand/v2"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -23,6 +24,12 @@ func TestRun(t *testing.T) {
 	}
 }
 
+func TestLostUpTo(t *testing.T) {
+	if all, capped := LostUpTo(slots, queue, 100), LostUpTo(slots, queue, 10); all != 25 || capped != 10 {
+		t.Errorf("got %g and %g", all, capped)
+	}
+}
+
 func TestSamplesCarryTheDepthAcross(t *testing.T) {
 	if diff := cmp.Diff([]float64{20, 20, 0, 5}, Samples(slots, queue, 4)); diff != "" {
 		t.Error(diff)
@@ -38,5 +45,32 @@ func TestBursts(t *testing.T) {
 		if diff := cmp.Diff(want[:min(n, 2)], Bursts(slots, queue, n)); diff != "" {
 			t.Error(diff)
 		}
+	}
+}
+
+func TestSearcherAgreesWithAWholeReplay(t *testing.T) {
+	shortened := 0
+	for seed := range uint64(20) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		slots := make([]float32, 20_000)
+		for i := range slots {
+			slots[i] = float32(int(1000 * random.ExpFloat64() * random.ExpFloat64()))
+		}
+		var s Searcher
+		s.Reset(slots, 2000)
+		q := fifo.Queue{Service: 2000, Buffer: 20_000}
+		for range 100 {
+			q.Service = min(max(q.Service+100*random.NormFloat64(), 900), 3000)
+			q.Buffer = min(max(q.Buffer+300*random.NormFloat64(), 10_000), 30_000)
+			if got, want := s.Lost(q), Run(slots, q, 0).Lost; got != want {
+				t.Fatalf("seed %d, %+v: %g, want %g", seed, q, got, want)
+			}
+			if s.cut && len(s.excerpt) < len(slots)/4 {
+				shortened++
+			}
+		}
+	}
+	if shortened < 500 {
+		t.Errorf("the excerpt was short only %d times", shortened)
 	}
 }

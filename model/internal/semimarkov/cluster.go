@@ -4,7 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/stat"
+
+	"github.com/losscast/losscast/model/internal/stats"
 )
 
 // A cluster's reach grows with its centre, since high rates vary more. The paper
@@ -19,7 +20,7 @@ const (
 // cluster gives each rate a label from 0 up, in one pass (the paper's Algorithm
 // 1): a rate joins the nearest cluster that reaches it, or else founds one.
 func cluster(rates []float64) (labels []int, clusters int) {
-	deviation, lowest := stat.PopStdDev(rates, nil), floats.Min(rates)
+	deviation, lowest := math.Sqrt(stats.Spread(rates)), floats.Min(rates)
 	var centres, members []float64
 	labels = make([]int, len(rates))
 	for i, rate := range rates {
