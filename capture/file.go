@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/losscast/losscast/capture/internal/frame"
@@ -90,9 +91,9 @@ func ReadFiles(ctx context.Context, paths []string, options FileOptions) (*Trace
 		return nil, err
 	}
 	r := newFileReader(options)
-	source := &watchedReader{ctx: ctx, total: total, progress: options.Progress}
+	watch := &watcher{ctx: ctx, total: total, progress: options.Progress}
 	for _, path := range paths {
-		if err := r.readPath(path, source); err != nil {
+		if err := r.readPath(path, watch); err != nil {
 			return nil, fmt.Errorf("%s: %w", fileName(path), withoutPath(err))
 		}
 	}
@@ -135,19 +136,29 @@ func withoutPath(err error) error {
 	return err
 }
 
-// watchedReader reports progress, and stops when its context ends.
-type watchedReader struct {
-	ctx         context.Context
-	file        io.Reader
+// A watcher reports the progress of its readers, and stops them when its context ends.
+type watcher struct {
+	ctx      context.Context
+	progress func(read, total int64)
+
+	mu          sync.Mutex
 	read, total int64
-	progress    func(read, total int64)
 }
 
-func (w *watchedReader) Read(p []byte) (int, error) {
+type watchedReader struct {
+	*watcher
+	source io.Reader
+}
+
+func (w *watcher) reader(source io.Reader) io.Reader { return watchedReader{w, source} }
+
+func (w watchedReader) Read(p []byte) (int, error) {
 	if err := w.ctx.Err(); err != nil {
 		return 0, err
 	}
-	n, err := w.file.Read(p)
+	n, err := w.source.Read(p)
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	if w.read += int64(n); w.progress != nil {
 		w.progress(w.read, w.total)
 	}
@@ -176,17 +187,19 @@ func newFileReader(options FileOptions) *fileReader {
 	}
 }
 
-func (r *fileReader) readPath(path string, source *watchedReader) error {
-	source.file = os.Stdin
+func (r *fileReader) readPath(path string, watch *watcher) error {
+	file := os.Stdin
 	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
+		var err error
+		if file, err = os.Open(path); err != nil {
 			return err
 		}
 		defer file.Close()
-		source.file = file
+		if r.readInParts(path, file, watch) {
+			return nil
+		}
 	}
-	return r.readFile(fileName(path), source)
+	return r.readFile(fileName(path), watch.reader(file))
 }
 
 func (r *fileReader) readFile(name string, source io.Reader) error {

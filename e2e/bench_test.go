@@ -66,13 +66,18 @@ func timed(b *testing.B, runs int, args ...string) (seconds, peak float64) {
 }
 
 func BenchmarkTargetAnalyze(b *testing.B) {
-	testenv.NeedTools(b, "capinfos", "tshark")
+	testenv.NeedTools(b, "capinfos", "editcap", "tshark")
 	analyze := func(path string) (seconds, peak float64) {
-		return timed(b, 5, plainBinary(b), "analyze", path, "--rate=250Mbit", "--buffer=10ms")
+		return timed(b, 9, plainBinary(b), "analyze", path, "--rate=250Mbit", "--buffer=10ms")
 	}
 	small := writeCapture(b, 5_000_000)
 	seconds, peak := analyze(small)
-	capinfos, _ := timed(b, 5, "capinfos", "-c", "-d", small)
+	capinfos, _ := timed(b, 9, "capinfos", "-c", "-d", small)
+	converted := small + "ng"
+	timed(b, 1, "editcap", "-F", "pcapng", small, converted)
+	syscall.Sync()
+	ngSeconds, _ := analyze(converted)
+	ngCapinfos, _ := timed(b, 9, "capinfos", "-c", "-d", converted)
 	const part = 200_000
 	tshark, _ := timed(b, 1, "tshark", "-r", writeCapture(b, part), "-q", "-z", "io,stat,0.01")
 	largeSeconds, largePeak := analyze(writeCapture(b, 50_000_000))
@@ -81,6 +86,9 @@ func BenchmarkTargetAnalyze(b *testing.B) {
 	b.ReportMetric(peak, "5M-MB")
 	b.ReportMetric(capinfos, "5M-capinfos-s")
 	b.ReportMetric(capinfos/seconds, "5M-times-as-fast")
+	b.ReportMetric(ngSeconds, "5M-pcapng-s")
+	b.ReportMetric(ngCapinfos, "5M-pcapng-capinfos-s")
+	b.ReportMetric(ngCapinfos/ngSeconds, "5M-pcapng-times-as-fast")
 	b.ReportMetric(tshark, "200k-tshark-s")
 	b.ReportMetric(largeSeconds, "50M-s")
 	b.ReportMetric(largePeak, "50M-MB")

@@ -45,6 +45,7 @@ func inputFlags(clause *kingpin.CmdClause) *input {
 
 // read reads the files as one trace, with a progress bar if standard error is a terminal.
 func (in *input) read(ctx context.Context, paths []string, slot time.Duration) (*capture.Trace, error) {
+	collectLate()
 	options := in.options
 	options.Slot, options.Direction = slot, config.Direction(in.direction)
 	options.DecimalMark = map[string]byte{"point": '.', "comma": ','}[in.decimalMark]

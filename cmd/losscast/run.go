@@ -7,7 +7,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -28,10 +27,6 @@ import (
 
 // defaultAddress is on loopback, since a router has a public side.
 const defaultAddress = "127.0.0.1:10094"
-
-// gcPercent trades a little CPU for memory. The heap is mostly windows of plain
-// numbers, which cost the collector nothing to look at.
-const gcPercent = 25
 
 // daemonFlags holds the flags that run and demo share.
 type daemonFlags struct {
@@ -108,9 +103,7 @@ func serve(ctx context.Context, flags *daemonFlags, options agent.Options, load 
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
+	collectOften()
 
 	setup, err := load()
 	if err != nil {

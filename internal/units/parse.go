@@ -12,8 +12,8 @@ import (
 	"time"
 )
 
-// Buffer is a queue's size in the unit that it was given in. At most one field
-// is set; the zero value means that no size was given.
+// Buffer is a queue's size in the unit that it was given in. The fields add up,
+// as a shaper's burst does with a limit in packets. The zero value means no size.
 type Buffer struct {
 	Bytes   float64
 	Seconds float64

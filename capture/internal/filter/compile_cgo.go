@@ -39,11 +39,11 @@ func compile(expression string, link frame.Link) (func([]byte, int) bool, error)
 	text := C.CString(expression)
 	defer C.free(unsafe.Pointer(text))
 
-	var compiled C.struct_bpf_program
-	if C.pcap_compile(pcap, &compiled, text, 1, C.PCAP_NETMASK_UNKNOWN) != 0 {
+	compiled := new(C.struct_bpf_program)
+	if C.pcap_compile(pcap, compiled, text, 1, C.PCAP_NETMASK_UNKNOWN) != 0 {
 		return nil, fmt.Errorf("the filter %q does not compile for link type %d: %s; see man pcap-filter", expression, link, C.GoString(C.pcap_geterr(pcap)))
 	}
-	defer C.pcap_freecode(&compiled)
+	defer C.pcap_freecode(compiled)
 	program := slices.Clone(unsafe.Slice(compiled.bf_insns, compiled.bf_len))
 	return func(data []byte, length int) bool {
 		return C.matches(&program[0], (*C.u_char)(unsafe.SliceData(data)), C.u_int(len(data)), C.u_int(length)) != 0

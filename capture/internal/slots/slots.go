@@ -97,6 +97,36 @@ func (s *Sums) pageAt(number int64) *page {
 	return p
 }
 
+// Merge adds other, which began with the same slot, and takes over its memory.
+func (s *Sums) Merge(other *Sums) {
+	s.flush()
+	other.flush()
+	for s.slot < other.slot {
+		s.double()
+	}
+	for other.slot < s.slot {
+		other.double()
+	}
+	for slot, carry := range other.carries {
+		s.carries[slot] += carry
+	}
+	for number, p := range other.pages {
+		own := s.pages[number]
+		if own == nil {
+			s.pages[number] = p
+			continue
+		}
+		for i, bytes := range p {
+			if own[i] += bytes; own[i] < bytes {
+				s.carries[number*pageSize+int64(i)]++
+			}
+		}
+	}
+	for int64(len(s.pages))*pageSize > s.limit+s.limit/4 {
+		s.double()
+	}
+}
+
 // double merges each pair of slots.
 func (s *Sums) double() {
 	old := *s
