@@ -39,7 +39,7 @@ demo: build ## Show three generated links, without privileges
 test: need-test ## Run every test, with the race detector
 	@[ "$$(id -u)" = 0 ] || echo 'Not root, so the tests that need network namespaces will skip. `sudo make test` runs them too.'
 	go list -race -test -export ./... >/dev/null
-	go test -race -p 1 -vet=off -count=1 -timeout 20m ./...
+	GOGC= GORACE=atexit_sleep_ms=0 go test -race -p 1 -vet=off -count=1 -timeout 20m ./...
 
 lint: need-build ## Run go vet and golangci-lint on all code
 	@scripts/need-tool $(GOLANGCI_LINT)

@@ -72,6 +72,7 @@ func TestWarningComesBeforeTheFirstDrop(t *testing.T) {
 	checkDashboard(t, prom)
 	prom.value(`site:losscast_predicted_loss:ratio{site="lab"} > 0`)
 	prom.value(`fleet:losscast_predicted_loss:ratio > 0`)
+	prom.value(`losscast_review_error_log10 < 0`) // the load has risen since that prediction
 
 	s.background()
 	prom.value(`losscast_prediction_valid == 1 and on () absent(ALERTS{alertname=~"LosscastLowHeadroom|LosscastPredictedLoss|LosscastObservedLoss"})`)

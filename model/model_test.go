@@ -90,6 +90,17 @@ func TestPeriodicTrafficWithRoomToSpareRaisesNoAlarm(t *testing.T) {
 	}
 }
 
+func TestShortWindowWithRoomToSpareRaisesNoAlarm(t *testing.T) {
+	s := steady(0)
+	s.Arrivals.Bytes, s.Arrivals.Packets = s.Arrivals.Bytes[:1500], 450
+	for i := 0; i < len(s.Arrivals.Bytes); i += 80 {
+		s.Arrivals.Bytes[i] = 24_000
+	}
+	if p := evaluate(s, Options{}).Prediction; !(p.Loss.NaN() < 1e-5 && p.Headroom.NaN() > 1.5) {
+		t.Errorf("bursts of half the buffer give a loss of %v and a headroom of %v", p.Loss, p.Headroom)
+	}
+}
+
 func TestIntervalCoversTheLongRunLoss(t *testing.T) {
 	const rate, windows, seconds = 1.5 * meanRate, 60, 10
 	packets := batches(5, windows*seconds)
@@ -366,6 +377,8 @@ func TestVerdict(t *testing.T) {
 	check("loses 0.4%; 23 Mbit/s or a buffer of 140 kB (55.7 ms) would meet the target")
 	r.Target.Delay = maybe.Of(0.03)
 	check("loses 0.4%; 23 Mbit/s would meet the target")
+	r.Prediction.Replayed = maybe.Of(0)
+	check("loses nothing yet, but is expected to lose 0.4%; 23 Mbit/s would meet the target")
 	r.Prediction.Loss, r.Target.Delay = maybe.Of(0), maybe.Of(0.02)
 	check("meets the loss target; traffic can grow by 30%; 1 packet in 100 waits 25 ms, over the budget of 20 ms")
 }

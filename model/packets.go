@@ -21,9 +21,9 @@ const (
 	// enoughLoss is the loss, in seconds of mean traffic, from which a window speaks for itself.
 	enoughLoss = 0.05
 	// A window that would lose nothing even with nearMiss times its traffic was
-	// not merely lucky, and leaves the model only farShare of that allowance.
-	nearMiss = 1.25
-	farShare = 0.01
+	// not merely lucky, and leaves the model only a loss of farAllowance.
+	nearMiss     = 1.25
+	farAllowance = 1e-6
 )
 
 // fromPackets predicts from a capture: by the replay where the window holds
@@ -52,7 +52,7 @@ func (ev *evaluation) capped(loss float64, q fifo.Queue) float64 {
 		return 0
 	}
 	allowance := enoughLoss / ev.arrivals.Seen()
-	allowance = allowance*farShare + replay.LostUpTo(ev.arrivals.Bytes, q.Grown(nearMiss), allowance*(1-farShare)*ev.total)/ev.total
+	allowance = farAllowance + replay.LostUpTo(ev.arrivals.Bytes, q.Grown(nearMiss), allowance*ev.total)/ev.total
 	return loss / (1 + loss/allowance)
 }
 

@@ -15,7 +15,11 @@ func verdict(r *report.Report) string {
 	p := &r.Prediction
 	text := "meets the loss target"
 	if loss := p.Loss.NaN(); loss > r.Target.Loss {
-		text = "loses " + units.Percent(loss) + remedies(r)
+		text = "loses "
+		if p.Replayed.NaN() == 0 {
+			text += "nothing yet, but is expected to lose "
+		}
+		text += units.Percent(loss) + remedies(r)
 	} else if headroom, ok := p.Headroom.Get(); ok && headroom >= 2 {
 		text += "; traffic can grow to " + units.Number(headroom) + " times today's"
 	} else if ok {

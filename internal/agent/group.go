@@ -129,10 +129,10 @@ func (g *group) polled(result poller.Result) {
 	switch {
 	case err != nil && err.Error() != g.pollErr:
 		g.pollErr = err.Error()
-		g.log.Warn("cannot poll", "source", g.spec.poller, "err", err)
+		g.log.Warn("cannot poll", "from", g.spec.poller, "err", err)
 	case err == nil && g.pollErr != "":
 		g.pollErr = ""
-		g.log.Info("polling again", "source", g.spec.poller)
+		g.log.Info("polling again", "from", g.spec.poller)
 	}
 }
 
@@ -205,7 +205,7 @@ func (s sink) Changed(state capture.State) {
 	slot := s.slot
 	s.mu.Unlock()
 
-	log := s.log.With("source", s.spec.captureName(s.index))
+	log := s.log.With("from", s.spec.captureName(s.index))
 	if errors.Is(state.Err, capture.ErrPermission) {
 		select {
 		case s.agent.denied <- state.Err:
