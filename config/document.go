@@ -49,6 +49,11 @@ func (d *decoder) document(data []byte) *yaml.Node {
 		return nil
 	}
 	text := toText(data)
+	if strings.TrimSpace(text) == "" {
+		// A failed export or a half-finished save must not replace every queue at a reload.
+		d.fail(1, "the file is empty: name a queue, as in \"interface: wan0\", or write \"queues: []\" to watch every interface")
+		return nil
+	}
 	// The parser spends some hundred bytes on each value, so they are counted roughly beforehand.
 	if strings.Count(text, "\n")+strings.Count(text, ",") > maxEntries {
 		d.fail(1, "the file has more than %d lines and commas: is it the configuration?", maxEntries)

@@ -131,6 +131,14 @@ func TestEachMistakeGetsOneMessage(t *testing.T) {
 	}
 }
 
+func TestEmptyFileIsNotTakenForTheDefaults(t *testing.T) {
+	for _, text := range []string{"", "\ufeff \r\n"} {
+		if _, err := Parse("x.yml", []byte(text)); !strings.Contains(fmt.Sprint(err), "x.yml:1: the file is empty") {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
 func TestAllMistakesAtOnceInOrder(t *testing.T) {
 	_, err := Parse("x.yml", []byte("queues:\n- interface: a\n  rate: 100\n  bufer: 1MB\nwindow: 5\n"))
 	same(t, `x.yml:3: rate: "100" has no unit, so it could be bits or bytes: write it like 20Mbit, 1Gbps or 2500000B/s

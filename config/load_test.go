@@ -102,7 +102,7 @@ func TestShortForms(t *testing.T) {
 }
 
 func TestNoQueues(t *testing.T) {
-	for _, text := range []string{"", "# all comments\n", "---\n", "queues:\ndevices:\nmodels:\n", "queues: []"} {
+	for _, text := range []string{"# all comments\n", "---\n", "queues:\ndevices:\nmodels:\n", "queues: []"} {
 		same(t, Default(nil), mustParse(t, text))
 	}
 	const settings = "loss_target: 1%\nslot: 5ms\ndelay_target: 9ms\n"

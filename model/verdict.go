@@ -34,12 +34,12 @@ func verdict(r *report.Report) string {
 func remedies(r *report.Report) string {
 	var options []string
 	if rate, ok := r.Prediction.RequiredRate.Get(); ok {
-		options = append(options, units.Rate(units.RoundUp(rate*8)/8))
+		options = append(options, units.RateUp(rate))
 	}
 	if buffer, ok := r.Prediction.RequiredBuffer.Get(); ok {
 		// A buffer that breaks the delay budget is no remedy.
 		if wait := (buffer - r.Link.Burst) / r.Link.Rate.NaN(); !(wait > r.Target.Delay.NaN()) {
-			options = append(options, "a buffer of "+units.Size(units.RoundUp(buffer))+" ("+units.Seconds(wait)+")")
+			options = append(options, "a buffer of "+units.SizeUp(buffer)+" ("+units.Seconds(wait)+")")
 		}
 	}
 	if len(options) == 0 {

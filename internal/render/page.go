@@ -72,10 +72,8 @@ func size(v maybe.Float) string    { return v.Format(units.Size) }
 func seconds(v maybe.Float) string { return v.Format(units.Seconds) }
 func percent(v maybe.Float) string { return v.Format(units.Percent) }
 func number(v maybe.Float) string  { return v.Format(units.Number) }
-
-// A recommendation is rounded up, so that it still holds when it is typed back in.
-func rateUp(v maybe.Float) string { return rate(maybe.Of(units.RoundUp(v.NaN()*8) / 8)) }
-func sizeUp(v maybe.Float) string { return size(maybe.Of(units.RoundUp(v.NaN()))) }
+func rateUp(v maybe.Float) string  { return v.Format(units.RateUp) }
+func sizeUp(v maybe.Float) string  { return v.Format(units.SizeUp) }
 
 // cell leaves a table's cell as a dash where there is no figure.
 func cell(v maybe.Float, format func(maybe.Float) string) string {

@@ -143,7 +143,7 @@ func (p *page) pairs(heading string, pairs []report.Pair) {
 		p.heading(heading)
 	}
 	for _, pair := range pairs {
-		p.row(rateUp(maybe.Of(pair.Rate)), sizeUp(maybe.Of(pair.Buffer)), units.Seconds(pair.Buffer/pair.Rate))
+		p.row(units.RateUp(pair.Rate), units.SizeUp(pair.Buffer), units.Seconds(pair.Buffer/pair.Rate))
 	}
 }
 

@@ -18,9 +18,14 @@ func round3(v float64) float64 {
 	return rounded
 }
 
-// RoundUp rounds a positive v up to the three digits that this package prints,
-// so that a recommendation still holds when it is typed back in.
-func RoundUp(v float64) float64 {
+// RateUp is Rate rounded up, so that a recommendation still holds when it is typed back in.
+func RateUp(bytesPerSecond float64) string { return Rate(roundUp(bytesPerSecond*8) / 8) }
+
+// SizeUp is Size rounded up, likewise.
+func SizeUp(bytes float64) string { return Size(roundUp(bytes)) }
+
+// roundUp rounds a positive v up to the three digits that this package prints.
+func roundUp(v float64) float64 {
 	if v <= 0 || math.IsInf(v, 1) {
 		return v
 	}

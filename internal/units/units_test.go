@@ -86,7 +86,7 @@ func TestFormats(t *testing.T) {
 		{Rate(2.5e6), "20 Mbit/s"}, {Rate(124.99e6), "1 Gbit/s"}, {Rate(0), "0 bit/s"}, {Size(63000), "63 kB"}, {Size(-1500), "-1.5 kB"},
 		{Seconds(0), "0 s"}, {Seconds(250e-6), "250 µs"}, {Seconds(0.9999), "1 s"}, {Seconds(1800), "1800 s"}, {Seconds(5400), "1.5 h"}, {Seconds(259200), "3 days"},
 		{Percent(0), "0%"}, {Percent(0.004), "0.4%"}, {Percent(2.1e-9), "2.1e-09"},
-		{fmt.Sprint(RoundUp(1231), RoundUp(1230), RoundUp(0.07), RoundUp(999.1), RoundUp(0), RoundUp(math.Inf(1))), "1240 1230 0.07 1000 0 +Inf"},
+		{fmt.Sprint(roundUp(1231), roundUp(1230), roundUp(0.07), roundUp(999.1), roundUp(0), roundUp(math.Inf(1))), "1240 1230 0.07 1000 0 +Inf"},
 	} {
 		if c[0] != c[1] {
 			t.Errorf("got %q, want %q", c[0], c[1])
@@ -97,8 +97,8 @@ func TestFormats(t *testing.T) {
 func TestARecommendationHoldsWhenTypedBack(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		v := math.Pow(10, rapid.Float64Range(1, 14).Draw(t, "exponent"))
-		size, sizeErr := ParseSize(Size(RoundUp(v)))
-		rate, rateErr := ParseRate(Rate(RoundUp(8*v) / 8))
+		size, sizeErr := ParseSize(SizeUp(v))
+		rate, rateErr := ParseRate(RateUp(v))
 		if sizeErr != nil || rateErr != nil || min(size, rate) < v*(1-1e-9) || max(size, rate) > v*1.011 {
 			t.Fatalf("%v came back as %v (%v) and %v (%v)", v, size, sizeErr, rate, rateErr)
 		}
