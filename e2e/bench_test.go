@@ -148,14 +148,11 @@ func BenchmarkTargetSteadyState(b *testing.B) {
 		share  func() float64
 	}{{busyQueues(b, 1), 1, nil}, {busyQueues(b, 64), 64, nil}, {polling, 500, nil}}
 
-	scrapes := make([][]float64, len(agents))
 	scrapeFor := func(duration time.Duration) {
 		for range duration / (15 * time.Second) {
 			time.Sleep(15 * time.Second)
-			for i, a := range agents {
-				start := time.Now()
+			for _, a := range agents {
 				a.scrape()
-				scrapes[i] = append(scrapes[i], time.Since(start).Seconds()*1000)
 			}
 		}
 	}
@@ -165,16 +162,27 @@ func BenchmarkTargetSteadyState(b *testing.B) {
 	}
 	scrapeFor(time.Minute)
 
-	for i, a := range agents {
+	for _, a := range agents {
 		name := fmt.Sprint(a.queues, "-queues-")
 		b.ReportMetric(a.share(), name+"%core")
 		b.ReportMetric(a.peakMegabytes(), name+"MB")
-		slices.Sort(scrapes[i])
-		b.ReportMetric(scrapes[i][len(scrapes[i])/2], name+"scrape-ms")
 		if valid := strings.Count(a.scrape(), "\nlosscast_predicted_loss_ratio{"); valid != a.queues {
 			b.Errorf("%d of %d queues have a prediction", valid, a.queues)
 		}
 	}
+
+	// A scrape is timed by the clock, so the other two agents must not compete for the cores.
+	check(b, errors.Join(agents[0].Stop(), agents[2].Stop()))
+	var scrapes []float64
+	for range 15 {
+		time.Sleep(2 * time.Second)
+		start := time.Now()
+		agents[1].scrape()
+		scrapes = append(scrapes, time.Since(start).Seconds()*1000)
+	}
+	slices.Sort(scrapes)
+	b.ReportMetric(scrapes[len(scrapes)/2], "64-queues-scrape-ms")
+	b.ReportMetric(scrapes[len(scrapes)-1], "64-queues-slowest-scrape-ms")
 }
 
 func freeLoopbackAddress(b *testing.B) string {
