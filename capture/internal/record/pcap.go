@@ -1,6 +1,9 @@
 package record
 
 import (
+	"encoding/binary"
+	"math/bits"
+
 	"github.com/losscast/losscast/capture/internal/frame"
 )
 
@@ -61,15 +64,10 @@ func (w *walker) pcap() error {
 
 // pcapRecords returns nil when it meets another file's header.
 func (w *walker) pcapRecords(format pcapFormat, source *Interface) error {
-	for want := format.header; ; {
-		ahead, err := w.need(want)
+	for {
+		ahead, err := w.need(format.header)
 		if err != nil {
 			return err
-		}
-		want = format.header
-		if used := w.pcapBatch(ahead, format, source); used > 0 {
-			w.in.Skip(used)
-			continue
 		}
 		captured, length := format.order.u32(ahead[8:]), format.order.u32(ahead[12:])
 		switch {
@@ -80,39 +78,43 @@ func (w *walker) pcapRecords(format pcapFormat, source *Interface) error {
 		case captured > MaxSize || length > MaxSize:
 			return w.tooLarge(max(captured, length))
 		}
-		want += int(captured)
+		if ahead, err = w.need(format.header + int(captured)); err != nil {
+			return err
+		}
+		w.in.Skip(w.pcapBatch(ahead, format, source))
 	}
 }
 
-// pcapBatch fills the batch from the whole and sound records at the start of
-// ahead, and returns their size.
+// pcapBatch fills the batch from ahead, whose first record is whole and sound,
+// and returns the bytes that it took. It leaves any doubtful record to its
+// caller: with no call in the loop, the variables stay in registers.
 func (w *walker) pcapBatch(ahead []byte, format pcapFormat, source *Interface) int {
-	o, rest, n := format.order, ahead, 0
-	captured, size := uint32(0), format.header
-	for ; n < batchSize && len(rest) >= pcapHeader; n++ {
-		header := (*[pcapHeader]byte)(rest)
+	at, n, captured := 0, 0, uint32(0)
+	for ; n < batchSize && at+pcapHeader <= len(ahead); n++ {
+		header := (*[pcapHeader]byte)(ahead[at:])
+		time, sizes := binary.LittleEndian.Uint64(header[0:]), binary.LittleEndian.Uint64(header[8:])
+		if format.order == bigEndian {
+			time, sizes = swapEachHalf(time), swapEachHalf(sizes)
+		}
 		// Records cut to one snapshot length are all of a size. Behind this branch,
 		// the processor goes on to the next without waiting to read where that is.
-		if c := o.u32(header[8:]); c != captured {
-			if c > MaxSize {
+		if uint32(sizes) != captured {
+			if captured = uint32(sizes); captured > MaxSize {
 				break
 			}
-			captured, size = c, format.header+int(c)
 		}
-		length := o.u32(header[12:])
-		if size > len(rest) || length > MaxSize || length == 0 && !emptyPacket(header) {
+		length, end := sizes>>32, at+format.header+int(captured)
+		if end > len(ahead) || length > MaxSize || length == 0 && n > 0 {
 			break
 		}
 		p := &w.batch[n]
-		p.Time = int64(o.u32(header[0:]))*1e9 + int64(o.u32(header[4:]))*format.tick
-		p.Data, p.Interface, p.Length = rest[format.header:size], source, int32(length)
-		rest = rest[size:]
+		p.Time, p.Length = int64(uint32(time))*1e9+int64(time>>32)*format.tick, int32(length)
+		p.Data, p.Interface = ahead[at+format.header:end:end], source
+		at = end
 	}
 	w.held = n
-	return len(ahead) - len(rest)
+	return at
 }
 
-// emptyPacket tells a packet of no length from zeros and from a file's header.
-func emptyPacket(header *[pcapHeader]byte) bool {
-	return *header != [pcapHeader]byte{} && !isPcap(header[:])
-}
+// swapEachHalf turns the byte order of two 32-bit fields at once.
+func swapEachHalf(v uint64) uint64 { return bits.RotateLeft64(bits.ReverseBytes64(v), 32) }

@@ -32,13 +32,12 @@ func Split(file io.ReaderAt, size int64, n int) []io.Reader {
 	}
 
 	var parts []io.Reader
-	start, ahead := int64(pcapFileHeader), make([]byte, searchSize)
+	start := int64(pcapFileHeader)
 	for i := 1; i <= n; i++ {
 		end := size
 		if i < n {
 			end = size / int64(n) * int64(i)
-			read, _ := file.ReadAt(ahead, end) // an error comes back in the walk
-			skip := format.findRecord(ahead[:read])
+			skip := format.searchFrom(file, end)
 			if end += int64(skip); skip < 0 || end <= start {
 				return nil
 			}
@@ -47,6 +46,19 @@ func Split(file io.ReaderAt, size int64, n int) []io.Reader {
 		start = end
 	}
 	return parts
+}
+
+// searchFrom returns the bytes from a place in the file to a record, or -1. A
+// short look is enough unless the packets are large.
+func (f pcapFormat) searchFrom(file io.ReaderAt, place int64) int {
+	for _, size := range [...]int{searchSize / 16, searchSize} {
+		ahead := make([]byte, size)
+		read, _ := file.ReadAt(ahead, place) // an error comes back in the walk
+		if skip := f.findRecord(ahead[:read]); skip >= 0 {
+			return skip
+		}
+	}
+	return -1
 }
 
 // findRecord returns the first place in data from which records seem to follow, or -1.

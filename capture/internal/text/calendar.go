@@ -3,7 +3,6 @@ package text
 import (
 	"bytes"
 	"errors"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -19,7 +18,7 @@ var (
 	// Each of these is a date written day first, and the same written month first.
 	doubtfulLayouts = [][2]string{{"2/1/2006", "1/2/2006"}, {"2/1/06", "1/2/06"}, {"2-1-2006", "1-2-2006"}}
 
-	timeSuffix = regexp.MustCompile(`^(?i:([AP])M\b)? *(?:(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?(?: [A-Z]+)?|(\pL[\pL. ]*))?$`)
+	timeSuffix = pattern(`^(?i:([AP])M\b)? *(?:(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?(?: [A-Z]+)?|(\pL[\pL. ]*))?$`)
 )
 
 // calendar reads dates and times of day. What stands before and after the clock
@@ -154,7 +153,7 @@ func (c *calendar) advance(readings [2]time.Time) error {
 }
 
 func (c *calendar) setSuffix(text string) error {
-	parts := timeSuffix.FindStringSubmatch(strings.TrimSpace(strings.ReplaceAll(text, "\u202f", " ")))
+	parts := timeSuffix().FindStringSubmatch(strings.TrimSpace(strings.ReplaceAll(text, "\u202f", " ")))
 	if parts == nil {
 		return errNoTime
 	}

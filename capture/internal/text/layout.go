@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -72,7 +71,7 @@ func detect(lines []line, options Options) (*layout, error) {
 }
 
 // noValue matches a missing value, or a number that is misspelt.
-var noValue = regexp.MustCompile(`^(?i:|-|nan|n/?a|null|none|-?inf|.*[!?\pN].*)$`)
+var noValue = pattern(`^(?i:|-|nan|n/?a|null|none|-?inf|.*[!?\pN].*)$`)
 
 // checkTitles takes back the packets among them: those that had other cells empty
 // than most, or one bad value. One that is malformed in another way still passes
@@ -80,7 +79,7 @@ var noValue = regexp.MustCompile(`^(?i:|-|nan|n/?a|null|none|-?inf|.*[!?\pN].*)$
 func (l *layout) checkTitles(titles []row) {
 	for _, r := range slices.Backward(titles) {
 		at, size := r.cell(l.timeColumn), r.cell(l.sizeColumn)
-		if len(r.cells) >= l.width && (isValue(at) && (isSize(size) || noValue.Match(size)) || noValue.Match(at) && isSize(size)) {
+		if len(r.cells) >= l.width && (isValue(at) && (isSize(size) || noValue().Match(size)) || noValue().Match(at) && isSize(size)) {
 			l.firstLine = r.number
 		}
 	}

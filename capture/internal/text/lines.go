@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -128,12 +127,12 @@ func isBlank(text []byte) bool {
 }
 
 // spreadsheetError matches #N/A, #DIV/0! and their like, which are cells and not comments.
-var spreadsheetError = regexp.MustCompile(`^#(?:N/?[AVD]\b|[\p{Lu}/0]+[!?])`)
+var spreadsheetError = pattern(`^#(?:N/?[AVD]\b|[\p{Lu}/0]+[!?])`)
 
 func isComment(text []byte) bool {
 	for i, c := range text {
 		if !isSpace(c) {
-			return c == '#' && !spreadsheetError.Match(text[i:])
+			return c == '#' && !spreadsheetError().Match(text[i:])
 		}
 	}
 	return false

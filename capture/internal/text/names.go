@@ -1,7 +1,6 @@
 package text
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -10,11 +9,11 @@ import (
 // A heading is the words of a column's name, in lower case.
 type heading []string
 
-var wordPattern = regexp.MustCompile(`\p{Lu}?\p{Ll}+|\pL+|\d+`)
+var wordPattern = pattern(`\p{Lu}?\p{Ll}+|\pL+|\d+`)
 
 func headingOf(cell []byte) heading {
 	// A lone byte B5 is the micro sign in Windows' code pages.
-	words := wordPattern.FindAllString(strings.ToValidUTF8(string(cell), "u"), -1)
+	words := wordPattern().FindAllString(strings.ToValidUTF8(string(cell), "u"), -1)
 	for i, word := range words {
 		words[i] = strings.ToLower(word)
 	}

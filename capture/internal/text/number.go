@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -58,7 +57,7 @@ func (d decimal) nanoseconds(unit time.Duration) (int64, bool) {
 var (
 	otherSigns = strings.NewReplacer("\u2212", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "\xa0", " ", "’", " ", "'", " ")
 	// In these, the decimal mark is a point and the thousands are apart by spaces.
-	wellFormed = regexp.MustCompile(`^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?: \d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?$`)
+	wellFormed = pattern(`^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?: \d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?$`)
 )
 
 // canonical rewrites a number that has a sign, an exponent or grouped thousands
@@ -69,7 +68,7 @@ func canonical(cell []byte, mark byte) (digits []byte, negative, ok bool) {
 	}
 	number := strings.TrimSpace(otherSigns.Replace(string(cell)))
 	number = strings.ReplaceAll(number, string(otherMark(mark)), " ")
-	if number = strings.ReplaceAll(number, string(mark), "."); !wellFormed.MatchString(number) {
+	if number = strings.ReplaceAll(number, string(mark), "."); !wellFormed().MatchString(number) {
 		return nil, false, false
 	}
 	negative = number[0] == '-'

@@ -2,7 +2,6 @@ package text
 
 import (
 	"bytes"
-	"regexp"
 )
 
 // separators are in the order that settles a tie: "0,5 150" is 0.5 s and 150 bytes.
@@ -11,7 +10,7 @@ const separators = "\t;| ,"
 
 // spacedTime matches a time that has spaces or a comma in it, and that tshark
 // and PowerShell leave without quotes all the same.
-var spacedTime = regexp.MustCompile(`^(?:[A-Z][a-z]{2} +\d\d?, \d{4} |\d{1,4}[-/.]\d\d?[-/.]\d{1,4} )?` +
+var spacedTime = pattern(`^(?:[A-Z][a-z]{2} +\d\d?, \d{4} |\d{1,4}[-/.]\d\d?[-/.]\d{1,4} )?` +
 	`\d\d?:\d\d:\d\d(?:\.\d+)?(?: [AP]M\b)?(?: (?:UTC|[A-Z]{2,4}T|[+-]\d\d:?\d\d)\b)?`)
 
 // dialect is how a line is cut into cells. encoding/csv knows no runs of spaces,
@@ -47,7 +46,7 @@ func (d dialect) split(cells [][]byte, line []byte, limit int) [][]byte {
 func (d dialect) protected(cell []byte) int {
 	if len(cell) == 0 || !isQuote(cell[0]) {
 		if d.spacedTimes {
-			return len(spacedTime.Find(cell))
+			return len(spacedTime().Find(cell))
 		}
 		return 0
 	}

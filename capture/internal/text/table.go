@@ -103,7 +103,7 @@ func newTable(lines []line, separator byte, options Options) *table {
 // cutsTime reports whether the separator would cut a time on the line in two.
 func (t *table) cutsTime(l line) bool {
 	for rest, found := l.text, t.separator == ' ' || t.separator == ','; found; {
-		if bytes.IndexByte(spacedTime.Find(bytes.TrimSpace(rest[:min(len(rest), 80)])), t.separator) >= 0 {
+		if bytes.IndexByte(spacedTime().Find(bytes.TrimSpace(rest[:min(len(rest), 80)])), t.separator) >= 0 {
 			return true
 		}
 		_, rest, found = bytes.Cut(rest, []byte{t.separator})
