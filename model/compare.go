@@ -3,6 +3,7 @@ package model
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -39,15 +40,33 @@ var (
 	errNoHurst      = errors.New("the traffic gives no Hurst parameter")
 )
 
+// buildsOnHeadline reports whether a model must wait for the headline prediction.
+// The others need only the traffic and the link, and have memory of their own.
+func buildsOnHeadline(name string) bool {
+	return slices.Contains([]string{modelname.Replay, modelname.HBSP, modelname.Gaussian, modelname.BoundLower, modelname.BoundUpper}, name)
+}
+
+func standsAlone(name string) bool { return !buildsOnHeadline(name) }
+
 // compare runs each comparison model that was asked for.
 func (ev *evaluation) compare() {
+	ev.report.Models = ev.runModels(buildsOnHeadline)
+	maps.Copy(ev.report.Models, ev.standalone())
+}
+
+func (ev *evaluation) runModels(chosen func(name string) bool) map[string]report.Model {
+	results := map[string]report.Model{}
 	for _, name := range ev.options.Models {
+		if !chosen(name) {
+			continue
+		}
 		result, err := ev.runModel(name)
 		if err != nil {
 			result = report.Model{Remark: err.Error()}
 		}
-		ev.report.Models[name] = result
+		results[name] = result
 	}
+	return results
 }
 
 func (ev *evaluation) runModel(name string) (report.Model, error) {
@@ -61,11 +80,11 @@ func (ev *evaluation) runModel(name string) (report.Model, error) {
 	case modelname.Replay:
 		return report.Model{Loss: ev.report.Prediction.Replayed, DelayP99: ev.report.Prediction.Delay.P99}, nil
 	case modelname.HBSP:
-		ev.comparison.Flatten(&ev.tail)
-		return ev.atCriticalScale(), nil
+		ev.flattened.Flatten(&ev.tail)
+		return ev.atCriticalScale(&ev.solver, &ev.flattened), nil
 	case modelname.Markov:
-		ev.comparison.Fit(ev.scales, critical.EightLevels)
-		return ev.atCriticalScale(), nil
+		ev.markov.Fit(ev.scales, critical.EightLevels)
+		return ev.atCriticalScale(&ev.markovSolver, &ev.markov), nil
 	case modelname.SemiMarkov:
 		return ev.semiMarkov()
 	case modelname.HD:
@@ -102,8 +121,8 @@ func (ev *evaluation) gaussianModel() (report.Model, error) {
 	}, nil
 }
 
-func (ev *evaluation) atCriticalScale() report.Model {
-	result := ev.solver.Solve(&ev.comparison, ev.lossy(ev.link))
+func (ev *evaluation) atCriticalScale(solver *critical.Solver, source *critical.Source) report.Model {
+	result := solver.Solve(source, ev.lossy(ev.link))
 	depth := histogram.Histogram{Step: ev.link.buffer / critical.Steps, Shares: result.Depth[:]}
 	return ev.fromDepthHistogram(result.Loss, depth, float64(result.Slots)*ev.arrivals.Slot)
 }

@@ -4,6 +4,7 @@ package model
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
@@ -30,19 +31,26 @@ type Options struct {
 
 	// The parts of the report's Detail, cheapest first.
 	Bursts, Timeline, Curves bool
+
+	// Beside, if set, starts a task on another core. The report is the same without.
+	Beside func(task func())
 }
 
 // Evaluator holds the models' working memory, so that evaluating again costs
 // little garbage. Its zero value is ready. It is not safe for concurrent use.
 type Evaluator struct {
-	pyramid    scales.Pyramid
-	solver     critical.Solver
-	searcher   replay.Searcher
-	tail       critical.Source
-	comparison critical.Source
-	grown      []float32
-	periods    []float32
-	seen       []float64
+	pyramid   scales.Pyramid
+	solver    critical.Solver
+	searcher  replay.Searcher
+	tail      critical.Source
+	flattened critical.Source
+	grown     []float32
+	seen      []float64
+
+	// These belong to the models that stand alone, which may run beside the rest.
+	markov       critical.Source
+	markovSolver critical.Solver
+	periods      []float32
 }
 
 // link is a queue in bytes and seconds. Its buffer includes any burst credit.
@@ -66,7 +74,8 @@ type evaluation struct {
 
 	inverted     *inversion.Estimate
 	inversionErr error
-	bounds       *bounds.Result // shared by the two models that show it
+	bounds       *bounds.Result                 // shared by the two models that show it
+	standalone   func() map[string]report.Model // the models that need no prediction, run once
 }
 
 // Evaluate returns the report for a window. The report shares no memory with
@@ -77,9 +86,9 @@ func (e *Evaluator) Evaluate(snapshot *window.Snapshot, options Options) *report
 	if predictor, ok := ev.choosePredictor(); ok {
 		predictor.describe(&r.Prediction)
 		ev.size(predictor)
-		ev.compare()
 		ev.provision()
 		ev.addCurves(predictor)
+		ev.compare() // last, since it may have to wait
 	}
 	ev.addDetail()
 	r.Verdict = verdict(r)
@@ -92,6 +101,7 @@ func (e *Evaluator) begin(snapshot *window.Snapshot, options Options) *evaluatio
 		options.Growth = 1
 	}
 	ev := &evaluation{Evaluator: e, snapshot: snapshot, options: options, arrivals: snapshot.Arrivals}
+	ev.standalone = sync.OnceValue(func() map[string]report.Model { return ev.runModels(standsAlone) })
 	ev.report = &report.Report{
 		Link:     snapshot.Link,
 		Target:   snapshot.Target,

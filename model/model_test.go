@@ -359,6 +359,17 @@ func TestEvaluatorLeavesEarlierReportsAlone(t *testing.T) {
 	}
 }
 
+func TestSecondCoreChangesNoResult(t *testing.T) {
+	beside, tasks := everything, 0
+	beside.Beside = func(task func()) {
+		tasks++
+		go task()
+	}
+	if diff := cmp.Diff(evaluate(captured(), everything), evaluate(captured(), beside)); diff != "" || tasks == 0 {
+		t.Errorf("with %d tasks beside: %s", tasks, diff)
+	}
+}
+
 func TestVerdict(t *testing.T) {
 	r := &report.Report{
 		Link:   report.Link{Rate: maybe.Of(2.5e6)},

@@ -29,6 +29,9 @@ const (
 // fromPackets predicts from a capture: by the replay where the window holds
 // enough loss, and by the tail of a busy-or-quiet HBSP elsewhere.
 func (ev *evaluation) fromPackets() predictor {
+	if ev.options.Beside != nil {
+		ev.options.Beside(func() { ev.standalone() })
+	}
 	ev.tail.Fit(ev.scales, critical.TwoLevels)
 	ev.searcher.Reset(ev.arrivals.Bytes, ev.report.Target.Loss*ev.total)
 	return predictor{

@@ -56,6 +56,7 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 		r := new(model.Evaluator).Evaluate(snapshot, model.Options{
 			Growth: link.growth, Models: names, Horizon: analyzeHorizon,
 			Bursts: true, Timeline: curves || trace.Arrivals.Seen() >= longCapture, Curves: curves,
+			Beside: func(task func()) { go task() },
 		})
 		r.Queue, r.Notes = paths.String(), append(r.Notes, trace.Notes...)
 		// These three describe the file, as any other tool would count it.

@@ -32,7 +32,6 @@ const (
 // length. Its zero value is ready for Fit, which reuses its memory.
 type Source struct {
 	scales []fitted
-	cells  []cell
 	class  []uint16
 	table  []tally
 }
@@ -57,8 +56,8 @@ type tally struct {
 
 // Fit replaces the source by one for the given traffic.
 func (s *Source) Fit(all []scales.Scale, cuts Levels) {
-	s.scales, s.cells = s.scales[:0], s.cells[:0]
-	for _, scale := range all {
+	s.resize(len(all))
+	for n, scale := range all {
 		levelOf, levels := s.level(scale, cuts)
 		s.table = zeroed(s.table, levels*levels*classes)
 		arrivals := newClassifier(scale.Least, scale.Peak)
@@ -72,28 +71,38 @@ func (s *Source) Fit(all []scales.Scale, cuts Levels) {
 			t.count++
 			from = to
 		}
-
-		first := len(s.cells)
-		for i, t := range s.table {
-			if t.count > 0 {
-				change := i / classes
-				s.cells = append(s.cells, cell{t.bytes / float64(t.count), t.count, uint8(change / levels), uint8(change % levels)})
-			}
-		}
-		s.scales = append(s.scales, fitted{scale, levels, slices.Clip(s.cells[first:])})
+		s.scales[n] = fitted{scale, levels, appendCells(s.scales[n].cells[:0], s.table, levels)}
 	}
+}
+
+// resize keeps each scale's cells, for their memory.
+func (s *Source) resize(n int) { s.scales = slices.Grow(s.scales[:0], n)[:n] }
+
+func appendCells(cells []cell, table []tally, levels int) []cell {
+	used := 0
+	for _, t := range table {
+		used += int(min(t.count, 1))
+	}
+	cells = slices.Grow(cells, used)
+	for i, t := range table {
+		if t.count > 0 {
+			change := i / classes
+			cells = append(cells, cell{t.bytes / float64(t.count), t.count, uint8(change / levels), uint8(change % levels)})
+		}
+	}
+	return cells
 }
 
 // Flatten replaces the source by other with its levels forgotten. The periods are
 // then independent, which is plain HBSP.
 func (s *Source) Flatten(other *Source) {
-	s.scales, s.cells = s.scales[:0], s.cells[:0]
-	for _, scale := range other.scales {
-		first := len(s.cells)
-		for _, c := range scale.cells {
-			s.cells = append(s.cells, cell{bytes: c.bytes, count: c.count})
+	s.resize(len(other.scales))
+	for n, scale := range other.scales {
+		cells := append(s.scales[n].cells[:0], scale.cells...)
+		for i := range cells {
+			cells[i].from, cells[i].to = 0, 0
 		}
-		s.scales = append(s.scales, fitted{scale.Scale, 1, slices.Clip(s.cells[first:])})
+		s.scales[n] = fitted{scale.Scale, 1, cells}
 	}
 }
 
