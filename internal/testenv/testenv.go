@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"testing"
 	"time"
 )
@@ -42,18 +41,27 @@ func NeedTools(tb testing.TB, programs ...string) {
 // captures and walks. They are not ours to ship, so without it the test skips.
 func Data(tb testing.TB, path ...string) string {
 	tb.Helper()
-	root := os.Getenv("LOSSCAST_DATA")
-	if root == "" {
+	data := os.Getenv("LOSSCAST_DATA")
+	if data == "" {
 		tb.Skip("needs recorded data: set LOSSCAST_DATA")
 	}
-	return filepath.Join(append([]string{root}, path...)...)
+	return filepath.Join(append([]string{data}, path...)...)
 }
 
 // Root returns the top of the source tree.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..")
-}
+func Root() string { return root }
+
+// A test starts in its package's folder, and may leave it later.
+var root = func() string {
+	dir, _ := os.Getwd()
+	for dir != filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
+}()
 
 // Eventually polls check until it returns nil, and fails the test with its last
 // error if that takes longer than limit.
