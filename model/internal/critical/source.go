@@ -98,9 +98,9 @@ func appendCells(cells []cell, table []tally, levels int) []cell {
 func (s *Source) Flatten(other *Source) {
 	s.resize(len(other.scales))
 	for n, scale := range other.scales {
-		cells := append(s.scales[n].cells[:0], scale.cells...)
-		for i := range cells {
-			cells[i].from, cells[i].to = 0, 0
+		cells := slices.Grow(s.scales[n].cells[:0], len(scale.cells))
+		for _, c := range scale.cells {
+			cells = append(cells, cell{bytes: c.bytes, count: c.count})
 		}
 		s.scales[n] = fitted{scale.Scale, 1, cells}
 	}
