@@ -40,24 +40,24 @@ var (
 	errNoHurst      = errors.New("the traffic gives no Hurst parameter")
 )
 
-// buildsOnHeadline reports whether a model must wait for the headline prediction.
-// The others need only the traffic and the link, and have memory of their own.
-func buildsOnHeadline(name string) bool {
-	return slices.Contains([]string{modelname.Replay, modelname.HBSP, modelname.Gaussian, modelname.BoundLower, modelname.BoundUpper}, name)
+// standaloneModels need only the traffic and the link, and share no memory with
+// the headline prediction, so they may run beside it.
+var standaloneModels = []string{
+	modelname.Markov, modelname.SemiMarkov, modelname.MD1N,
+	modelname.HD, modelname.HDBurst, modelname.HDInfinite, modelname.HDN, modelname.HDH,
 }
-
-func standsAlone(name string) bool { return !buildsOnHeadline(name) }
 
 // compare runs each comparison model that was asked for.
 func (ev *evaluation) compare() {
-	ev.report.Models = ev.runModels(buildsOnHeadline)
+	ev.report.Models = ev.runModels(false)
 	maps.Copy(ev.report.Models, ev.standalone())
 }
 
-func (ev *evaluation) runModels(chosen func(name string) bool) map[string]report.Model {
+// runModels runs either the standalone models or the others.
+func (ev *evaluation) runModels(standalone bool) map[string]report.Model {
 	results := map[string]report.Model{}
 	for _, name := range ev.options.Models {
-		if !chosen(name) {
+		if slices.Contains(standaloneModels, name) != standalone {
 			continue
 		}
 		result, err := ev.runModel(name)

@@ -101,7 +101,7 @@ func (e *Evaluator) begin(snapshot *window.Snapshot, options Options) *evaluatio
 		options.Growth = 1
 	}
 	ev := &evaluation{Evaluator: e, snapshot: snapshot, options: options, arrivals: snapshot.Arrivals}
-	ev.standalone = sync.OnceValue(func() map[string]report.Model { return ev.runModels(standsAlone) })
+	ev.standalone = sync.OnceValue(func() map[string]report.Model { return ev.runModels(true) })
 	ev.report = &report.Report{
 		Link:     snapshot.Link,
 		Target:   snapshot.Target,
