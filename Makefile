@@ -22,7 +22,7 @@ RELEASE = go build -buildvcs=false -trimpath -ldflags '-s -w $(LDFLAGS)'
 ARCHES := amd64 arm64 armv7 mipsle
 STATIC := $(ARCHES:%=dist/linux-%/losscast)
 
-.PHONY: build run demo test lint accuracy bench soak static deb dist clean help \
+.PHONY: build run demo test quick lint ebpf accuracy bench soak static deb dist clean help \
 	need-go need-build need-test need-nfpm $(STATIC)
 
 build: need-build ## Build bin/losscast
@@ -41,7 +41,14 @@ test: need-test ## Run every test, with the race detector
 	go list -race -test -export ./... >/dev/null
 	GOGC= GORACE=atexit_sleep_ms=0 go test -race -p 1 -vet=off -count=1 -timeout 20m ./...
 
-lint: need-build ## Run go vet and golangci-lint on all code
+quick: need-build ## Run the tests that need no privileges and no other program
+	go test -short -vet=off ./...
+
+ebpf: need-build ## Compile the eBPF counter anew, after a change to its C source
+	scripts/build-ebpf
+
+lint: need-build ## Run go vet and golangci-lint on all code, and check the eBPF objects
+	scripts/build-ebpf --check
 	@scripts/need-tool $(GOLANGCI_LINT)
 	go vet -tags soak ./...
 	golangci-lint run --build-tags soak ./...

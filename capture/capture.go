@@ -3,41 +3,41 @@
 package capture
 
 import (
-	"time"
+	"context"
 
-	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/capture/internal/file"
+	"github.com/losscast/losscast/capture/internal/live"
 )
 
-// Spec describes one live capture.
-type Spec struct {
-	config.Capture
-	Slot     time.Duration
-	Overhead int // bytes added to each frame
-}
+type (
+	// Spec describes one live capture.
+	Spec = live.Spec
+	// Batch is a run of slots that a live capture saw whole.
+	Batch = live.Batch
+	// State is how a live capture is doing.
+	State = live.State
+	// Sink receives a live capture's output, from one goroutine.
+	Sink = live.Sink
 
-// Batch is a run of slots that a capture saw whole. Slot n begins when
-// CLOCK_MONOTONIC reads n × Spec.Slot. Batches come in order and never overlap;
-// a slot that is in none of them is a gap.
-type Batch struct {
-	First   int64
-	Bytes   []uint64 // for each slot; valid only during the call
-	Packets uint64   // frames on the wire, so a GSO packet counts as several
-	Largest uint64   // the largest frame, as nearly as the method can tell
-	Missed  uint64   // packets that the capture itself dropped since the last batch
-}
+	// FileOptions says which packets of a file count, and how. The zero value
+	// counts them all, in slots of 1 ms.
+	FileOptions = file.Options
+	// Trace is what some files held.
+	Trace = file.Trace
+)
 
-// State is how a live capture is doing.
-type State struct {
-	Err        error         // why it is down, with the fix; nil when it is up
-	Method     config.Method // Pcap or EBPF
-	Departures bool          // it sits behind the qdisc, and cannot see arrivals
-	Fallback   string        // why Auto could not have eBPF, and what that costs
-}
+// ErrPermission is wrapped by State.Err when the process lacks the rights to capture.
+var ErrPermission = live.ErrPermission
 
-// Sink receives a live capture's output, from one goroutine.
-type Sink interface {
-	// Count is called a few times a second while the capture is up, on a silent link too.
-	Count(Batch)
-	// Changed is called after the first attempt to open, and when the state changes.
-	Changed(State)
+// Run captures until ctx ends, and then returns promptly. It never gives up: it
+// tells sink what is wrong, and keeps trying to open the interface by name.
+func Run(ctx context.Context, spec Spec, sink Sink) { live.Run(ctx, spec, sink) }
+
+// CheckFilter says why a tcpdump filter cannot be used for a live capture, or returns nil.
+func CheckFilter(filter string) error { return live.CheckFilter(filter) }
+
+// ReadFiles reads captures and text traces as one trace, in whatever order they
+// are given. It goes by their content, not their names. "-" is standard input.
+func ReadFiles(ctx context.Context, paths []string, options FileOptions) (*Trace, error) {
+	return file.Read(ctx, paths, options)
 }

@@ -24,8 +24,7 @@ var (
 	parsePriv    = oneOf(map[string]string{"aes128": "AES"}, "DES", "AES", "AES192", "AES256", "AES192C", "AES256C")
 )
 
-func (d *decoder) devices(nodes []*yaml.Node, window time.Duration) []Device {
-	var devices []Device
+func (d *decoder) devices(nodes []*yaml.Node, window time.Duration) (devices []Device) {
 	taken := names{}
 	for _, node := range nodes {
 		device, s := d.device(node)

@@ -127,7 +127,8 @@ func (d *decoder) expandAliases(root *yaml.Node) bool {
 	left := maxNodes
 	var expand func(node *yaml.Node, depth int) bool
 	expand = func(node *yaml.Node, depth int) bool {
-		if left--; left < 0 || depth > maxDepth {
+		left--
+		if left < 0 || depth > maxDepth {
 			d.fail(node.Line, "with its aliases written out, the file has more than %d values or %d levels: use fewer aliases, and none within its own anchor", maxNodes, maxDepth)
 			return false
 		}

@@ -37,8 +37,7 @@ func (d *decoder) queueFields(q *Queue) fields {
 	}
 }
 
-func (d *decoder) queues(nodes []*yaml.Node, c *Config) []Queue {
-	var queues []Queue
+func (d *decoder) queues(nodes []*yaml.Node, c *Config) (queues []Queue) {
 	taken, held := names{}, budget{window: c.Window}
 	for _, node := range nodes {
 		q := c.newQueue()

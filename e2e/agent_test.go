@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 const (

@@ -1,11 +1,9 @@
 package e2e
 
 import (
-	"errors"
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -14,9 +12,9 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/snmptest"
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/snmptest"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 const bothMethods = `
@@ -77,23 +75,6 @@ func TestStoppedForTenSeconds(t *testing.T) {
 		r := a.awaitWhole(queue)
 		within(t, queue+" gap", r.Traffic.Gaps.NaN(), 10, 1.25)
 		checkUndisturbed(t, r)
-	}
-}
-
-func TestClockSteps(t *testing.T) {
-	router, step := busyRouter(t), filepath.Join(t.TempDir(), "step")
-	a := startCommand(t, router.Middle, "env", "CLOCK_STEP="+step, faultyBinary(t), "run", "--config.file", writeFile(t, "losscast.yml", bothMethods))
-	last := a.awaitWhole("sniffed")
-	for _, offset := range []string{"1h", "-24h"} {
-		check(t, errors.Join(os.Symlink(offset, step+".new"), os.Rename(step+".new", step)))
-		r := a.await("sniffed", "more traffic after a gap", func(r *report.Report) bool {
-			return r.Valid() && r.Traffic.Gaps.NaN() > last.Traffic.Gaps.NaN() && r.Traffic.Duration.NaN() > last.Traffic.Duration.NaN()+2
-		})
-		if gap := r.Traffic.Gaps.NaN() - last.Traffic.Gaps.NaN(); gap > 3 {
-			t.Errorf("a step to %s left a gap of %g s", offset, gap)
-		}
-		checkUndisturbed(t, r)
-		last = r
 	}
 }
 

@@ -18,9 +18,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/losscast/losscast/internal/snmptest"
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/snmptest"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 // writeCapture writes bursty UDP at about 130 Mbit/s, with 64 bytes of each packet: 5 million take five minutes.

@@ -3,16 +3,14 @@
 package e2e
 
 import (
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"sync"
 	"testing"
 
-	"github.com/losscast/losscast/internal/testenv"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
 var scratch string
@@ -31,9 +29,9 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-func build(name string, flags ...string) (string, error) {
+func build(name string, verb ...string) (string, error) {
 	path := filepath.Join(scratch, name)
-	command := exec.Command("go", append(append([]string{"build", "-o", path}, flags...), "./cmd/losscast")...)
+	command := exec.Command("go", append(verb, "-o", path, "./cmd/losscast")...)
 	command.Dir = testenv.Root()
 	if out, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building %s: %w\n%s", name, err, out)
@@ -41,84 +39,15 @@ func build(name string, flags ...string) (string, error) {
 	return path, nil
 }
 
-var buildPlain = sync.OnceValues(func() (string, error) { return build("losscast") })
+var buildPlain = sync.OnceValues(func() (string, error) { return build("losscast", "build") })
 
 func plainBinary(tb testing.TB) string {
 	tb.Helper()
 	return must(buildPlain())(tb)
 }
 
-// Some faults cannot be brought about from outside: the machine's clock is not
-// the test's to set, and the model has no known panic. They are patched into a
-// second build, so that the product carries no switches for them.
-var faults = []struct{ file, before, after, extra string }{
-	{
-		file:   "model/model.go",
-		before: "\tev := e.begin(snapshot, options)\n",
-		after: `	switch snapshot.Target.Loss {
-	case 0.111:
-		panic("planted")
-	case 0.222:
-		select {}
-	}
-	ev := e.begin(snapshot, options)
-`,
-	},
-	{
-		file:   "capture/live_wall.go",
-		before: "time.Duration(time.Now().UnixNano())",
-		after:  "time.Duration(time.Now().UnixNano()) + clock.Stepped()",
-	},
-	{
-		file:   "capture/live_wall.go",
-		before: "time.Duration(stamp) - w.offset",
-		after:  "time.Duration(stamp) + clock.Stepped() - w.offset",
-	},
-	{
-		file:   "internal/clock/clock.go",
-		before: "\t\"time\"\n",
-		after:  "\t\"os\"\n\t\"time\"\n",
-		extra: `
-func Stepped() time.Duration {
-	text, _ := os.Readlink(os.Getenv("CLOCK_STEP"))
-	step, _ := time.ParseDuration(text)
-	return step
-}
-`,
-	},
-}
-
-var buildFaulty = sync.OnceValues(func() (string, error) {
-	replace := map[string]string{}
-	for i, fault := range faults {
-		original := filepath.Join(testenv.Root(), fault.file)
-		latest := original
-		if patched, ok := replace[original]; ok {
-			latest = patched
-		}
-		source, err := os.ReadFile(latest)
-		if err != nil {
-			return "", err
-		}
-		if !strings.Contains(string(source), fault.before) {
-			return "", fmt.Errorf("%s no longer holds %q: move the planted fault", fault.file, fault.before)
-		}
-		replace[original] = filepath.Join(scratch, fmt.Sprint("fault", i, ".go"))
-		patched := strings.Replace(string(source), fault.before, fault.after, 1) + fault.extra
-		if err := os.WriteFile(replace[original], []byte(patched), 0o600); err != nil {
-			return "", err
-		}
-	}
-	overlay, err := json.Marshal(map[string]any{"Replace": replace})
-	if err != nil {
-		return "", err
-	}
-	path := filepath.Join(scratch, "overlay.json")
-	if err := os.WriteFile(path, overlay, 0o600); err != nil {
-		return "", err
-	}
-	return build("losscast-faulty", "-overlay", path)
-})
+// The model has no known panic, so the tests of the program supply one that has.
+var buildFaulty = sync.OnceValues(func() (string, error) { return build("losscast-faulty", "test", "-c", "-vet=off") })
 
 func faultyBinary(tb testing.TB) string {
 	tb.Helper()

@@ -15,7 +15,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/losscast/losscast/config"
-	"github.com/losscast/losscast/internal/testenv"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
 func manualPages(t *testing.T) []string {

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/snmptest"
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/snmptest"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 // The tests of this file compare with the kernel's timers, so none runs in parallel.

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/losscast/losscast/internal/snmptest"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/snmptest"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 const (

@@ -20,8 +20,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 	"golang.org/x/sys/unix"
 
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 const (

@@ -23,11 +23,7 @@ func (h *handler) apiQueues(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *handler) apiQueue(w http.ResponseWriter, r *http.Request) error {
-	query, err := parameters(r, "name", "detail", "rate", "buffer", "growth")
-	if err != nil {
-		return err
-	}
-	answer, err := h.latest(query.Get("name"))
+	answer, query, err := h.named(r, "detail", "rate", "buffer", "growth")
 	if err != nil {
 		return err
 	}
@@ -36,12 +32,14 @@ func (h *handler) apiQueue(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	if query.Has("detail") {
-		if scenario.Detail, err = strconv.ParseBool(cmp.Or(query.Get("detail"), "true")); err != nil {
+		scenario.Detail, err = strconv.ParseBool(cmp.Or(query.Get("detail"), "true"))
+		if err != nil {
 			return failf(http.StatusBadRequest, "detail is %q: it must be true or false", query.Get("detail"))
 		}
 	}
 	if scenario != (Scenario{}) {
-		if answer, err = h.explore(r.Context(), answer.Queue, scenario); err != nil {
+		answer, err = h.explore(r.Context(), answer.Queue, scenario)
+		if err != nil {
 			return err
 		}
 	}
@@ -49,11 +47,7 @@ func (h *handler) apiQueue(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *handler) apiWindow(w http.ResponseWriter, r *http.Request) error {
-	query, err := parameters(r, "name")
-	if err != nil {
-		return err
-	}
-	latest, err := h.latest(query.Get("name"))
+	latest, _, err := h.named(r)
 	if err != nil {
 		return err
 	}

@@ -112,7 +112,12 @@ func TestAPIErrors(t *testing.T) {
 func TestAPIPageNamesEveryField(t *testing.T) {
 	doc := readFile(t, "../docs/api.md")
 	var check func(reflect.Type)
+	seen := map[reflect.Type]bool{}
 	check = func(typ reflect.Type) {
+		if seen[typ] {
+			return
+		}
+		seen[typ] = true
 		switch kind := typ.Kind(); {
 		case kind == reflect.Pointer, kind == reflect.Slice, kind == reflect.Map:
 			check(typ.Elem())

@@ -16,7 +16,7 @@ import (
 
 	"github.com/losscast/losscast/exporter/internal/sample"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/testenv"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
 // tab is a page in Chromium.

@@ -19,7 +19,7 @@ import (
 	"github.com/losscast/losscast/exporter/internal/sample"
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/testenv"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
 var update = flag.Bool("update", false, "rewrite the golden scrape")

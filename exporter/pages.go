@@ -25,11 +25,7 @@ func (h *handler) listPage(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (h *handler) queuePage(w http.ResponseWriter, r *http.Request) error {
-	query, err := parameters(r, "name", "rate", "buffer", "growth")
-	if err != nil {
-		return err
-	}
-	latest, err := h.latest(query.Get("name"))
+	latest, query, err := h.named(r, "rate", "buffer", "growth")
 	if err != nil {
 		return err
 	}

@@ -1,10 +1,12 @@
 package exporter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -146,16 +148,19 @@ func (h *handler) statusOf(w http.ResponseWriter, r *http.Request, err error) in
 	return http.StatusInternalServerError
 }
 
-// latest returns the latest report of the queue that a request names.
-func (h *handler) latest(name string) (*report.Report, error) {
-	if name == "" {
-		return nil, failf(http.StatusBadRequest, "no queue was named: add ?name=QUEUE")
+// named returns the latest report of the queue that a request names, and the
+// request's parameters, which may be only the name and those given.
+func (h *handler) named(request *http.Request, others ...string) (*report.Report, url.Values, error) {
+	query, err := parameters(request, append([]string{"name"}, others...)...)
+	name := query.Get("name")
+	if err != nil || name == "" {
+		return nil, nil, cmp.Or(err, failf(http.StatusBadRequest, "no queue was named: add ?name=QUEUE"))
 	}
 	for _, r := range h.backend.Reports() {
 		// JSON and forms give back a byte that is not UTF-8 as U+FFFD, as runes do.
 		if r.Queue == name || string([]rune(r.Queue)) == name {
-			return r, nil
+			return r, query, nil
 		}
 	}
-	return nil, failf(http.StatusNotFound, "this agent has no queue named %q", name)
+	return nil, nil, failf(http.StatusNotFound, "this agent has no queue named %q", name)
 }

@@ -1,21 +1,23 @@
 // Package model turns a window of measurements into a report. It does no I/O,
-// reads no clock and starts no goroutine; each method has a package below it.
+// reads no clock and starts no goroutine. It is a pipeline, and each stage has
+// a package below it: traffic, discipline, reconcile, size, judge.
 package model
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
-	"github.com/losscast/losscast/internal/window"
-	"github.com/losscast/losscast/model/internal/bounds"
-	"github.com/losscast/losscast/model/internal/critical"
-	"github.com/losscast/losscast/model/internal/fifo"
-	"github.com/losscast/losscast/model/internal/inversion"
-	"github.com/losscast/losscast/model/internal/replay"
-	"github.com/losscast/losscast/model/internal/scales"
+	"github.com/losscast/losscast/model/internal/detail"
+	"github.com/losscast/losscast/model/internal/discipline"
+	"github.com/losscast/losscast/model/internal/judge"
+	"github.com/losscast/losscast/model/internal/methods"
+	"github.com/losscast/losscast/model/internal/reconcile"
+	"github.com/losscast/losscast/model/internal/size"
+	"github.com/losscast/losscast/model/internal/traffic"
 )
 
 // Options says what to evaluate. The zero value gives the headline prediction
@@ -23,7 +25,7 @@ import (
 type Options struct {
 	// A what-if. A zero field leaves that figure as it is.
 	Rate   float64
-	Buffer units.Buffer
+	Buffer Buffer
 	Growth float64
 
 	Models  []string // the comparison models to run
@@ -36,154 +38,132 @@ type Options struct {
 	Beside func(task func())
 }
 
-// Evaluator holds the models' working memory, so that evaluating again costs
+// Evaluator holds the stages' working memory, so that evaluating again costs
 // little garbage. Its zero value is ready. It is not safe for concurrent use.
 type Evaluator struct {
-	pyramid   scales.Pyramid
-	solver    critical.Solver
-	searcher  replay.Searcher
-	tail      critical.Source
-	flattened critical.Source
-	grown     []float32
-	seen      []float64
-
-	// These belong to the models that stand alone, which may run beside the rest.
-	markov       critical.Source
-	markovSolver critical.Solver
-	periods      []float32
-}
-
-// link is a queue in bytes and seconds. Its buffer includes any burst credit.
-type link struct {
-	rate, buffer float64
-}
-
-// evaluation is one window on its way to one report.
-type evaluation struct {
-	*Evaluator
-	snapshot *window.Snapshot
-	options  Options
-	report   *report.Report
-
-	arrivals window.Arrivals // after growth
-	scales   []scales.Scale
-	total    float64 // bytes in arrivals
-	mean     float64 // bytes per second; NaN if unknown
-	packet   float64 // the mean packet, measured or assumed
-	link     link    // 0 for what is unknown
-
-	inverted     *inversion.Estimate
-	inversionErr error
-	bounds       *bounds.Result                 // shared by the two models that show it
-	standalone   func() map[string]report.Model // the models that need no prediction, run once
+	meter       traffic.Meter
+	disciplines discipline.Set
+	methods     methods.Runner
 }
 
 // Evaluate returns the report for a window. The report shares no memory with
 // the snapshot or the evaluator.
-func (e *Evaluator) Evaluate(snapshot *window.Snapshot, options Options) *report.Report {
-	ev := e.begin(snapshot, options)
-	r := ev.report
-	if predictor, ok := ev.choosePredictor(); ok {
-		predictor.describe(&r.Prediction)
-		ev.size(predictor)
-		ev.provision()
-		ev.addCurves(predictor)
-		ev.compare() // last, since it may have to wait
+func (e *Evaluator) Evaluate(snapshot *Snapshot, options Options) *Report {
+	offered := e.meter.Measure(snapshot, cmp.Or(options.Growth, 1))
+	curve := offered.Variance(snapshot)
+	link := whatIf(snapshot.Link, options, offered.Packet)
+	queue, notes, reason := e.respond(snapshot, offered, curve, link)
+
+	r := &Report{
+		At: offered.End(), Reason: reason, Notes: append([]Note{}, slices.Concat(offered.Notes, notes)...),
+		Link: link, Target: snapshot.Target, Traffic: offered.Summary, Observed: snapshot.Polls.Observed(),
+		Variance: curve.Points, Models: map[string]Comparison{},
 	}
-	ev.addDetail()
-	r.Verdict = verdict(r)
+	r.Traffic.Load = r.Traffic.MeanRate.Over(link.Rate)
+	if reason == nil {
+		outlook := discipline.Outlook{Horizon: options.Horizon, Depth: r.Observed.Depth}
+		headline := sync.OnceValue(func() Prediction { return queue.Prediction(outlook) })
+		question := methods.Case{Traffic: offered, Curve: curve, Link: queue.Link, Headline: headline}
+		models := sync.OnceValue(func() map[string]Comparison { return e.methods.Run(options.Models, question) })
+		if options.Beside != nil {
+			options.Beside(func() { models() })
+		}
+		r.Prediction, r.Provision, r.Models = headline(), methods.Provision(question, snapshot.Target.Loss), models()
+	}
+	r.Detail = describe(queue, snapshot.Polls, r.Prediction, options)
+	r.Verdict = judge.Verdict(r)
 	return r
 }
 
-// begin works out all that needs no prediction: the link, the traffic and V(t).
-func (e *Evaluator) begin(snapshot *window.Snapshot, options Options) *evaluation {
-	if options.Growth == 0 {
-		options.Growth = 1
+// whatIf returns the link with the figures that the options change.
+func whatIf(link Link, options Options, packet float64) Link {
+	const origin = "what-if"
+	if options.Rate > 0 {
+		link.Rate, link.RateOrigin = maybe.Of(options.Rate), origin
 	}
-	ev := &evaluation{Evaluator: e, snapshot: snapshot, options: options, arrivals: snapshot.Arrivals}
-	ev.standalone = sync.OnceValue(func() map[string]report.Model { return ev.runModels(true) })
-	ev.report = &report.Report{
-		Link:     snapshot.Link,
-		Target:   snapshot.Target,
-		Notes:    []report.Note{},
-		Models:   map[string]report.Model{},
-		Variance: []report.Variance{},
-		Observed: report.Observed{Loss: snapshot.Polls.Loss, DepthSamples: len(snapshot.Polls.Depths)},
+	if options.Buffer != (Buffer{}) {
+		link.Buffer, link.BufferOrigin = maybe.Positive(options.Buffer.InBytes(link.Rate.Or(0), packet)), origin
+		link.Burst = min(link.Burst, link.Buffer.Or(0))
 	}
-	if depths := snapshot.Polls.Depths; len(depths) > 0 {
-		ev.report.Observed.Depth = maybe.Of(depths[len(depths)-1])
+	return link
+}
+
+// describe returns the parts of the detail that the options ask for and the
+// queue can give, or nil. A queue without a prediction has no response.
+func describe(q size.Queue, polls Polls, p Prediction, options Options) *Detail {
+	replayed := p.Replayed.Known()
+	if !options.Curves && (!replayed || !options.Bursts && !options.Timeline) {
+		return nil
 	}
-	if options.Growth != 1 {
-		e.grown = slices.Grow(e.grown[:0], len(ev.arrivals.Bytes))
-		for _, bytes := range ev.arrivals.Bytes {
-			e.grown = append(e.grown, bytes*float32(options.Growth))
+	var d Detail
+	bursts, focus := d.Bursts, len(q.Traffic.Bytes)
+	if options.Bursts && replayed {
+		bursts, focus = detail.Bursts(q)
+	}
+	if options.Curves {
+		d = detail.Traffic(q.Traffic, polls, focus, p.CriticalScale)
+	}
+	d.Bursts = bursts
+	if options.Timeline && replayed {
+		d.Timeline = detail.Timeline(q, q.CriticalScale(q.Traffic, p))
+	}
+	if options.Curves && q.Delay != nil {
+		d.LossByBuffer, d.Frontier = detail.OtherBuffers(q, p.RequiredBuffer)
+	}
+	if options.Curves && replayed {
+		d.Queue, d.Contour = detail.Depths(q)
+	}
+	return &d
+}
+
+// respond returns the queue with the best response that the evidence allows, and
+// its caveats. Where the evidence allows none, it returns the reason.
+func (e *Evaluator) respond(s *Snapshot, t *traffic.Traffic, curve traffic.Curve, link Link) (q size.Queue, notes report.Notes, reason *Note) {
+	q = size.Queue{Link: discipline.LinkOf(link), Traffic: t, Target: s.Target}
+	reason = t.CheckLink(link)
+	switch {
+	case reason != nil:
+	case t.Departures:
+		departures := report.Notef(report.DeparturesOnly, "the capture sees packets after the queue has shaped and dropped them, so it cannot show loss: "+
+			"capture on the ingress side (direction: in), or count ahead of the queue (method: ebpf)")
+		q.Response, notes, reason = fromDepth(s, t, curve, q.Link)
+		if reason != nil {
+			return q, nil, departures
 		}
-		ev.arrivals.Bytes = e.grown
-	}
-	ev.scales = e.pyramid.Build(ev.arrivals.Bytes)
-	ev.packet = snapshot.PacketSize().Or(window.AssumedPacket)
-
-	ev.resolveLink()
-	ev.describeTraffic()
-	ev.describeVariance()
-	return ev
-}
-
-func (ev *evaluation) resolveLink() {
-	const whatIf = "what-if"
-	l := &ev.report.Link
-	if ev.options.Rate > 0 {
-		l.Rate, l.RateOrigin = maybe.Of(ev.options.Rate), whatIf
-	}
-	if ev.options.Buffer != (units.Buffer{}) {
-		l.Buffer, l.BufferOrigin = maybe.Positive(ev.options.Buffer.InBytes(l.Rate.Or(0), ev.packet)), whatIf
-		l.Burst = min(l.Burst, l.Buffer.Or(0))
-	}
-	ev.link = link{rate: l.Rate.Or(0), buffer: l.Buffer.Or(0)}
-}
-
-// perSlot returns l as the slot-by-slot methods see it.
-func (ev *evaluation) perSlot(l link) fifo.Queue {
-	return fifo.Queue{Service: l.rate * ev.arrivals.Slot, Buffer: l.buffer}
-}
-
-// lossy returns the slot-by-slot queue that loses what l would. Slots hide two
-// things that take up buffer. Their packets may come evenly, which needs none, or
-// all at once, which needs a slot's service; the margin takes the middle. And a
-// packet is dropped unless it fits whole, which wastes half a packet on average.
-func (ev *evaluation) lossy(l link) fifo.Queue {
-	q := ev.perSlot(l)
-	q.Buffer = max(q.Buffer-ev.margin(l.rate), q.Buffer/2)
-	return q
-}
-
-func (ev *evaluation) margin(rate float64) float64 { return (rate*ev.arrivals.Slot + ev.packet) / 2 }
-
-// inPeriods returns the arrivals summed over periods of about the given
-// seconds, valid until the next call, and the periods' exact length.
-func (ev *evaluation) inPeriods(seconds float64) ([]float32, float64) {
-	width := max(int(seconds/ev.arrivals.Slot+0.5), 1)
-	ev.periods = scales.Sum(ev.periods[:0], ev.arrivals.Bytes, width)
-	return ev.periods, float64(width) * ev.arrivals.Slot
-}
-
-func (ev *evaluation) seconds(scale scales.Scale) float64 {
-	return float64(scale.Slots) * ev.arrivals.Slot
-}
-
-// scaleNear returns the longest scale that is at most the given seconds, or else the slot.
-func (ev *evaluation) scaleNear(seconds float64) scales.Scale {
-	nearest := ev.scales[0]
-	for _, scale := range ev.scales {
-		if ev.seconds(scale) <= seconds {
-			nearest = scale
+		notes = append(notes, *departures)
+	case t.Slot > 0:
+		notes, reason = t.CheckSlots(q.Drain())
+		if reason == nil {
+			q.Response = e.disciplines.For(link.Discipline).Serve(t, s.Target.Loss)
 		}
+	case s.Polls.HasDepth:
+		q.Response, notes, reason = fromDepth(s, t, curve, q.Link)
+	default:
+		reason = report.Notef(report.CountersOnly, "the device reports counters but no queue depth, which cannot show bursts: add a capture from a mirror port")
 	}
-	return nearest
+	if reason == nil && t.Mean() >= q.Rate {
+		notes.Add(report.Overloaded, "the mean traffic, %s, is at or above the link's rate: no buffer can hold the excess", units.Rate(t.Mean()))
+	}
+	return q, notes, reason
 }
 
-// criticalScale returns the scale that loses most or, for a queue that hardly
-// builds, the time that its buffer takes to drain.
-func (ev *evaluation) criticalScale() scales.Scale {
-	return ev.scaleNear(ev.report.Prediction.CriticalScale.Or(ev.link.buffer / ev.link.rate))
+// fromDepth responds from polled depth alone: Gaussian traffic with the V(t) that the depths imply.
+func fromDepth(s *Snapshot, t *traffic.Traffic, curve traffic.Curve, link discipline.Link) (r discipline.Response, notes report.Notes, reason *Note) {
+	reason = t.CheckDepth(len(s.Polls.Depths), curve)
+	if reason != nil && reason.Code == report.Overloaded && t.Mean() > link.Rate {
+		return discipline.Overloaded(t), nil, nil
+	} else if reason != nil {
+		return r, nil, reason
+	}
+	source, err := curve.Inverted.Traffic()
+	if err != nil {
+		return r, nil, report.Notef(report.NeverBusy, "%v", err)
+	}
+	if t.Slot == 0 {
+		notes.Add(report.Assumed, "from depth alone the traffic is taken to be Gaussian, which a few busy hosts are not: a capture predicts more closely")
+	}
+	r, fit := reconcile.Spread(s, t.Growth, func(spread float64) discipline.Response {
+		return discipline.FromDepth(t, curve.Inverted, source, spread)
+	})
+	return r, append(notes, fit...), nil
 }

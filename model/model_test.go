@@ -14,6 +14,7 @@ import (
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/internal/window"
+	"github.com/losscast/losscast/model/internal/judge"
 	"github.com/losscast/losscast/model/internal/reference"
 )
 
@@ -149,12 +150,15 @@ func TestSizingAgreesWithTheHeadline(t *testing.T) {
 func TestLossNeverRisesWithRateOrBuffer(t *testing.T) {
 	for name, generate := range generators {
 		var evaluator Evaluator
-		ev := evaluator.begin(reference.Snapshot(generate(4, 10), 0, 1.4*meanRate, 40_000), Options{})
-		p, _ := ev.choosePredictor()
-		for _, grow := range []link{{1.04, 1}, {1, 1.15}} {
+		s := reference.Snapshot(generate(4, 10), 0, 1.4*meanRate, 40_000)
+		q, err := evaluator.startPlan(s, Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, grow := range []struct{ rate, buffer float64 }{{1.04, 1}, {1, 1.15}} {
 			last := 1.0
-			for l := (link{0.9 * meanRate, 10_000}); l.rate < 4*meanRate && l.buffer < 2e6; l = (link{l.rate * grow.rate, l.buffer * grow.buffer}) {
-				loss := p.loss(l)
+			for l := q.With(0.9*meanRate, 10_000); l.Rate < 4*meanRate && l.Buffer < 2e6; l = l.With(l.Rate*grow.rate, l.Buffer*grow.buffer) {
+				loss := q.Loss(l, 1)
 				if loss > last*1.02+1e-12 {
 					t.Errorf("%s: loss rises from %g to %g at %+v", name, last, loss, l)
 				}
@@ -381,7 +385,7 @@ func TestVerdict(t *testing.T) {
 	}
 	check := func(want string) {
 		t.Helper()
-		if got := verdict(r); got != want {
+		if got := judge.Verdict(r); got != want {
 			t.Errorf("got  %q\nwant %q", got, want)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/model/internal/histogram"
+	"github.com/losscast/losscast/model/internal/methods/histogram"
 )
 
 // pathBins is the grid on which the hops' delays are added.
@@ -14,12 +14,12 @@ const pathBins = 2048
 
 // Path adds up the delays of queues in a row by convolving their distributions.
 // The deadline, in seconds, may be unknown.
-func Path(hops []report.Hop, deadline maybe.Float) *report.Path {
-	path := &report.Path{
+func Path(hops []Hop, deadline Float) *PathReport {
+	path := &PathReport{
 		Hops: hops, Deadline: deadline,
 		Assumption: "the hops are treated as independent, and propagation delay is not included",
 	}
-	if len(hops) == 0 || slices.ContainsFunc(hops, func(hop report.Hop) bool { return hop.Error != "" }) {
+	if len(hops) == 0 || slices.ContainsFunc(hops, func(hop Hop) bool { return hop.Error != "" }) {
 		return path
 	}
 
@@ -36,20 +36,20 @@ func Path(hops []report.Hop, deadline maybe.Float) *report.Path {
 		lost += (1 - lost) * hop.Loss.NaN()
 	}
 	path.Loss = maybe.Of(lost)
-	path.Delay = percentiles(report.Distribution{Start: sum.Origin, Step: step, Shares: sum.Shares})
+	path.Delay = report.Percentiles(report.Distribution{Start: sum.Origin, Step: step, Shares: sum.Shares})
 
-	if deadline.Known() {
+	if limit, set := deadline.Get(); set {
 		var late float64
 		for i, share := range sum.Shares {
-			if sum.Value(i) > deadline.NaN() {
+			if sum.Value(i) > limit {
 				late += share
 			}
 		}
 		path.Miss = maybe.Of(min(lost+(1-lost)*late, 1))
 	}
-	path.WorstByDelay = slices.MaxFunc(hops, func(a, b report.Hop) int { return cmp.Compare(a.Delay.P99.NaN(), b.Delay.P99.NaN()) }).Name
+	path.WorstByDelay = slices.MaxFunc(hops, func(a, b Hop) int { return cmp.Compare(a.Delay.P99.Or(0), b.Delay.P99.Or(0)) }).Name
 	if lost > 0 {
-		path.WorstByLoss = slices.MaxFunc(hops, func(a, b report.Hop) int { return cmp.Compare(a.Loss.NaN(), b.Loss.NaN()) }).Name
+		path.WorstByLoss = slices.MaxFunc(hops, func(a, b Hop) int { return cmp.Compare(a.Loss.Or(0), b.Loss.Or(0)) }).Name
 	}
 	return path
 }

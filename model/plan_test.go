@@ -80,7 +80,7 @@ func TestAdmit(t *testing.T) {
 
 func TestPath(t *testing.T) {
 	hop := func(name string, loss float64, d report.Distribution) report.Hop {
-		return report.Hop{Name: name, Loss: maybe.Of(loss), Distribution: d, Delay: percentiles(d)}
+		return report.Hop{Name: name, Loss: maybe.Of(loss), Distribution: d, Delay: report.Percentiles(d)}
 	}
 	hops := []report.Hop{
 		hop("a", 0.1, report.Distribution{Start: 0.001, Step: 0.010, Shares: []float64{0.8, 0.2}}),

@@ -5,13 +5,11 @@ import (
 	"iter"
 	"math"
 
-	"github.com/losscast/losscast/internal/window"
-	"github.com/losscast/losscast/model/internal/semimarkov"
+	"github.com/losscast/losscast/model/internal/methods/semimarkov"
 )
 
 // SynthSources lists the sources that Synthesize knows.
-func SynthSources() []string {
-	var names []string
+func SynthSources() (names []string) {
 	for _, kind := range semimarkov.Kinds() {
 		names = append(names, string(kind))
 	}
@@ -21,7 +19,7 @@ func SynthSources() []string {
 // Synthesize fits the named source to the arrivals, and returns that many
 // seconds of look-alike traffic: each packet's time in seconds and size in bytes,
 // in the order of time. One seed always gives the same packets.
-func Synthesize(arrivals window.Arrivals, source string, seed uint64, seconds float64) (iter.Seq2[float64, int], error) {
+func Synthesize(arrivals Arrivals, source string, seed uint64, seconds float64) (iter.Seq2[float64, int], error) {
 	fitted, err := semimarkov.Fit(arrivals.Bytes, semimarkov.Kind(source))
 	if err != nil {
 		return nil, err

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/losscast/losscast/capture"
-	"github.com/losscast/losscast/internal/testenv"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model"
 )

@@ -3,57 +3,55 @@
 package poller
 
 import (
-	"time"
+	"context"
 
-	"github.com/losscast/losscast/internal/maybe"
-	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/units"
+	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/poller/internal/device"
+	"github.com/losscast/losscast/poller/internal/kernel"
+	"github.com/losscast/losscast/poller/internal/poll"
 )
 
-// Result is one poll of one configured queue.
-type Result struct {
-	Queue string // its name in the configuration
-	Err   error  // why it could not be read, with the likely cause; then there are no readings
-	// Readings has one entry, or for a pattern one for each queue that matches now.
-	Readings []Reading
+type (
+	// Result is one poll of one configured queue.
+	Result = poll.Result
+	// Reading is one queue at one moment. Whatever the device does not report is unknown.
+	Reading = poll.Reading
+	// Depth is a queue's content in the unit that the device gave.
+	Depth = poll.Depth
+	// Delta is how far the counters moved since the last sound reading.
+	Delta = poll.Delta
+	// Origins names where each figure came from.
+	Origins = poll.Origins
+
+	// Profiles says where each vendor keeps its queues' figures. Any number of pollers can share one.
+	Profiles = device.Profiles
+	// Found is a queue that a device has, with a first reading of it.
+	Found = device.Found
+)
+
+// PollKernel reads the qdisc of queue.Interface, or that of queue.Handle on it,
+// at once and then about every queue.PollInterval, until ctx ends.
+func PollKernel(ctx context.Context, queue config.Queue, emit func(Result)) {
+	kernel.Poll(ctx, queue, emit)
 }
 
-// Reading is one queue at one moment. Whatever the device does not report is unknown.
-type Reading struct {
-	Member string // for a pattern, which queue this is ("ge-1/1/7/best-effort"); otherwise empty
-	Err    error  // this member alone could not be read
+// LoadProfiles returns the built-in profiles together with those in the files.
+func LoadProfiles(files []string) (*Profiles, error) { return device.LoadProfiles(files) }
 
-	// Depth is unknown too when the device repeats a cached value.
-	Depth    Depth
-	HasDepth bool // the queue reports a depth, though perhaps not this time
-
-	Limit units.Buffer // includes Burst
-	Burst float64      // a token bucket's credit in bytes, which Depth does not include
-	Rate  maybe.Float  // bytes per second
-
-	Delta   Delta
-	Origins Origins
-	Notes   []report.Note
+// CheckDevice finds, without asking the device, what would keep its queues from being read.
+func CheckDevice(d config.Device, queues []config.Queue, profiles *Profiles) error {
+	return device.Check(d, queues, profiles)
 }
 
-// Depth is a queue's content in the unit that the device gave. At most one field is known.
-type Depth struct {
-	Bytes   maybe.Float
-	Packets maybe.Float
-	Share   maybe.Float // of the limit, from 0 to 1
+// PollDevice reads the queues from the device at once and then about every
+// d.PollInterval, until ctx ends. Each poll gives one Result for each queue;
+// while a failing device is left alone, they repeat its error.
+func PollDevice(ctx context.Context, d config.Device, queues []config.Queue, profiles *Profiles, emit func(Result)) {
+	device.Poll(ctx, d, queues, profiles, emit)
 }
 
-// Delta is how far the counters moved in Elapsed. It is the zero value when
-// there is nothing sound to subtract: on the first poll, after a gap or a
-// reset, and while the device serves a cached value.
-type Delta struct {
-	Elapsed                      time.Duration
-	OfferedBytes, OfferedPackets maybe.Float
-	SentBytes, SentPackets       maybe.Float
-	DroppedBytes, DroppedPackets maybe.Float
-}
-
-// Origins names where each figure came from, such as "ifHighSpeed" or "tbf 8001:".
-type Origins struct {
-	Rate, Limit, Depth, Offered, Drops string
+// Discover lists the queues of the device's interfaces that fit a name or a
+// pattern. An interface whose queues cannot be read has one entry, with Err set.
+func Discover(ctx context.Context, d config.Device, interfaces string, profiles *Profiles) ([]Found, error) {
+	return device.Discover(ctx, d, interfaces, profiles)
 }

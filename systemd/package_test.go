@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 // sandbox is a throwaway copy of this machine, without the checkout, in a network namespace.

@@ -15,8 +15,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/losscast/losscast/internal/testenv"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/testenv"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
 // public is a folder that any user can read, unlike a test's own.

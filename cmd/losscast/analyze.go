@@ -9,10 +9,10 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
+	"github.com/losscast/losscast/cmd/losscast/internal/render"
 	"github.com/losscast/losscast/exporter"
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/modelname"
-	"github.com/losscast/losscast/internal/render"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/model"
 )

@@ -7,8 +7,8 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
+	"github.com/losscast/losscast/cmd/losscast/internal/agent"
 	"github.com/losscast/losscast/config"
-	"github.com/losscast/losscast/internal/agent"
 )
 
 func checkConfigCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {

@@ -7,8 +7,8 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 	"github.com/prometheus/common/promslog"
 
-	"github.com/losscast/losscast/internal/agent"
-	"github.com/losscast/losscast/internal/demo"
+	"github.com/losscast/losscast/cmd/losscast/internal/agent"
+	"github.com/losscast/losscast/cmd/losscast/internal/demo"
 )
 
 func demoCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {

@@ -174,7 +174,8 @@ func queuesYAML(device string, found []poller.Found) string {
 		if f.Queue != "" {
 			name, queue = name+"/"+f.Queue, fmt.Sprintf(", queue: %q", selector(f.Queue))
 		}
-		if name = shorten(name); taken[name] {
+		name = shorten(name)
+		if taken[name] {
 			name = fmt.Sprintf("%s#%d", name, i+1)
 		}
 		taken[name] = true

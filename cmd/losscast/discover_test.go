@@ -10,8 +10,8 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/losscast/losscast/config"
-	"github.com/losscast/losscast/internal/snmptest"
-	"github.com/losscast/losscast/internal/testnet"
+	"github.com/losscast/losscast/internal/testkit/snmptest"
+	"github.com/losscast/losscast/internal/testkit/testnet"
 	"github.com/losscast/losscast/poller"
 )
 

@@ -22,7 +22,8 @@ type parsed[T comparable] struct {
 func (p parsed[T]) String() string { return fmt.Sprint(*p.into) }
 
 func (p parsed[T]) Set(text string) (err error) {
-	if *p.into, err = p.parse(text); err != nil {
+	*p.into, err = p.parse(text)
+	if err != nil {
 		return fmt.Errorf("--%s: %w", p.name, err)
 	}
 	return nil

@@ -11,9 +11,28 @@ import (
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/losscast/losscast/model"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"losscast": main}) }
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"losscast": main, "losscast-faulty": faultyMain})
+}
+
+// faultyMain is the program with a model that fails for two loss targets. The
+// end-to-end tests run it, by giving this test binary its name.
+func faultyMain() {
+	evaluate = func(e *model.Evaluator, s *model.Snapshot, options model.Options) *model.Report {
+		switch s.Target.Loss {
+		case 0.111:
+			panic("planted")
+		case 0.222:
+			select {}
+		}
+		return e.Evaluate(s, options)
+	}
+	main()
+}
 
 // sampleTrace is 20 s of bursts at a megabyte a second.
 func sampleTrace() []byte {

@@ -9,9 +9,9 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
-	"github.com/losscast/losscast/internal/client"
+	"github.com/losscast/losscast/cmd/losscast/internal/client"
+	"github.com/losscast/losscast/cmd/losscast/internal/render"
 	"github.com/losscast/losscast/internal/maybe"
-	"github.com/losscast/losscast/internal/render"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/model"

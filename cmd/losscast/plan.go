@@ -7,8 +7,8 @@ import (
 
 	"github.com/alecthomas/kingpin/v2"
 
-	"github.com/losscast/losscast/internal/client"
-	"github.com/losscast/losscast/internal/render"
+	"github.com/losscast/losscast/cmd/losscast/internal/client"
+	"github.com/losscast/losscast/cmd/losscast/internal/render"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model"
@@ -68,7 +68,8 @@ func planCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Con
 			if err != nil {
 				return err
 			}
-			if plan.Admission, err = evaluator.Admit(snapshot, &further.Arrivals, options); err != nil {
+			plan.Admission, err = evaluator.Admit(snapshot, &further.Arrivals, options)
+			if err != nil {
 				return err
 			}
 			plan.Notes = append(plan.Notes, further.Notes...)

@@ -19,14 +19,18 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/losscast/losscast/capture"
+	"github.com/losscast/losscast/cmd/losscast/internal/agent"
+	"github.com/losscast/losscast/cmd/losscast/internal/notify"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/exporter"
-	"github.com/losscast/losscast/internal/agent"
-	"github.com/losscast/losscast/internal/notify"
+	"github.com/losscast/losscast/model"
 )
 
 // defaultAddress is on loopback, since a router has a public side.
 const defaultAddress = "127.0.0.1:10094"
+
+// evaluate is the daemon's model. Tests put a faulty one in its place.
+var evaluate = (*model.Evaluator).Evaluate
 
 // daemonFlags holds the flags that run and demo share.
 type daemonFlags struct {
@@ -58,7 +62,8 @@ func loadSetup(path string, log *slog.Logger) (*agent.Setup, error) {
 	settings := config.Default(nil)
 	if path != "" {
 		var err error
-		if settings, err = config.Load(path); err != nil {
+		settings, err = config.Load(path)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -115,7 +120,7 @@ func serve(ctx context.Context, flags *daemonFlags, options agent.Options, load 
 	}
 	options.Log.Info("starting", "version", version.Info(), "queues", len(setup.Queues))
 
-	options.StuckAfter = notify.WatchdogOr(time.Minute)
+	options.Evaluate, options.StuckAfter = evaluate, notify.WatchdogOr(time.Minute)
 	a := agent.New(options)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return a.Run(ctx, setup) })

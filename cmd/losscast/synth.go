@@ -13,7 +13,7 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 	"golang.org/x/term"
 
-	"github.com/losscast/losscast/internal/tracefile"
+	"github.com/losscast/losscast/cmd/losscast/internal/tracefile"
 	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/model"
 )

@@ -4,6 +4,7 @@
 package clock
 
 import (
+	"context"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -19,4 +20,13 @@ func Now() time.Duration {
 // Wall returns the time of day, as the wall clock has it now, of a reading of Now.
 func Wall(monotonic time.Duration) time.Time {
 	return time.Now().Add(monotonic - Now()).Round(0)
+}
+
+// Sleep waits for d, and reports whether it passed before ctx ended.
+func Sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err() == nil
 }

@@ -30,6 +30,29 @@ func Positive(v float64) Float {
 	return Of(v)
 }
 
+// Unless returns v, or unknown if there is an error.
+func Unless(v float64, err error) Float {
+	if err != nil {
+		return Float{}
+	}
+	return Of(v)
+}
+
+// Above reports whether the number is known, and above limit.
+func (f Float) Above(limit float64) bool { return f.known && f.value > limit }
+
+// Below reports whether the number is known, and below limit.
+func (f Float) Below(limit float64) bool { return f.known && f.value < limit }
+
+// Plus returns the sum, which is unknown if either part is.
+func (f Float) Plus(other Float) Float { return Of(f.NaN() + other.NaN()) }
+
+// Times returns the number multiplied by factor.
+func (f Float) Times(factor float64) Float { return Of(f.NaN() * factor) }
+
+// Over returns the quotient, which is unknown if either part is, or the divisor is 0.
+func (f Float) Over(divisor Float) Float { return Of(f.NaN() / divisor.NaN()) }
+
 // Get returns the number and whether it is known.
 func (f Float) Get() (float64, bool) { return f.value, f.known }
 
@@ -44,8 +67,8 @@ func (f Float) Or(fallback float64) float64 {
 	return fallback
 }
 
-// NaN returns the number, or NaN if it is unknown. Arithmetic carries a NaN
-// along, and Of turns it back into unknown.
+// NaN returns the number, or NaN if it is unknown. It is for formats that
+// write unknown so, such as a chart's points.
 func (f Float) NaN() float64 { return f.Or(math.NaN()) }
 
 // Format renders the number with format, or as "unknown".

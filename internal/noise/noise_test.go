@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	"github.com/losscast/losscast/internal/testkit/jobs"
 )
 
 // checkCurve compares the mean and V(t) over many short runs with the truth.
@@ -39,6 +41,6 @@ func TestFractional(t *testing.T) {
 }
 
 func TestJobs(t *testing.T) {
-	jobs := Jobs{Arrivals: 2, Rate: 100, Shape: 1.5}
-	checkCurve(t, jobs.Series, jobs.Mean(), jobs.Variance)
+	source := jobs.Traffic{Arrivals: 2, Rate: 100, Shape: 1.5}
+	checkCurve(t, source.Series, source.Mean(), source.Variance)
 }

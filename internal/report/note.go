@@ -1,9 +1,29 @@
 package report
 
+import (
+	"fmt"
+	"slices"
+)
+
 // Note is a caveat on a report, or the reason that it has no prediction.
 type Note struct {
 	Code Code   `json:"code"`
 	Text string `json:"text"` // the cause and the fix; may quote a device, so it is never markup
+}
+
+// Notef returns a note whose text is formatted as by fmt.Sprintf.
+func Notef(code Code, format string, args ...any) *Note {
+	return &Note{Code: code, Text: fmt.Sprintf(format, args...)}
+}
+
+// Notes is a list in which no note stands twice.
+type Notes []Note
+
+// Add appends a note as Notef makes it, unless the list has it.
+func (n *Notes) Add(code Code, format string, args ...any) {
+	if note := *Notef(code, format, args...); !slices.Contains(*n, note) {
+		*n = append(*n, note)
+	}
 }
 
 // Code names a kind of note. Codes appear as metric labels.

@@ -45,6 +45,8 @@ type Link struct {
 	Burst        float64     `json:"burst_bytes"` // the part of Buffer that adds no delay
 	RateOrigin   string      `json:"rate_origin,omitempty"`
 	BufferOrigin string      `json:"buffer_origin,omitempty"`
+	// Discipline is nil for a queue that nothing describes, which is taken for a FIFO.
+	Discipline *Discipline `json:"discipline,omitempty"`
 }
 
 // Target is what the operator wants of the queue.
@@ -168,4 +170,25 @@ type Source struct {
 	Packets maybe.Float `json:"packets,omitzero"`
 	Bytes   maybe.Float `json:"bytes,omitzero"`
 	Dropped maybe.Float `json:"dropped_packets,omitzero"` // missed by the capture, not lost by the queue
+}
+
+// Percentiles summarises a distribution of delay.
+func Percentiles(d Distribution) Delay {
+	var mean float64
+	for i, share := range d.Shares {
+		mean += share * (d.Start + float64(i)*d.Step)
+	}
+	at := func(q float64) maybe.Float { return maybe.Of(Quantile(d, q)) }
+	return Delay{Mean: maybe.Of(mean), P50: at(0.5), P90: at(0.9), P99: at(0.99), P999: at(0.999)}
+}
+
+// Quantile returns the least value that the share q of d does not exceed.
+func Quantile(d Distribution, q float64) float64 {
+	for i, share := range d.Shares {
+		q -= share
+		if q <= 0 {
+			return d.Start + float64(i)*d.Step
+		}
+	}
+	return d.Start + float64(len(d.Shares)-1)*d.Step
 }

@@ -15,9 +15,9 @@ import (
 // Buffer is a queue's size in the unit that it was given in. The fields add up,
 // as a shaper's burst does with a limit in packets. The zero value means no size.
 type Buffer struct {
-	Bytes   float64
-	Seconds float64
-	Packets float64
+	Bytes   float64 `json:"bytes,omitempty"`
+	Seconds float64 `json:"seconds,omitempty"`
+	Packets float64 `json:"packets,omitempty"`
 }
 
 // InBytes converts b for a link of the given rate and mean packet size. The
@@ -133,7 +133,8 @@ func ParseBuffer(text string) (Buffer, error) {
 		return Buffer{}, err
 	}
 	var buffer Buffer
-	switch unit = strings.ToLower(unit); {
+	unit = strings.ToLower(unit)
+	switch {
 	case number == 0:
 	case slices.Contains([]string{"p", "pkt", "pkts", "packet", "packets"}, unit):
 		buffer.Packets = number

@@ -130,7 +130,8 @@ func (r *Ring) Read(a *Arrivals) (start time.Duration) {
 				continue
 			}
 			if inGap {
-				if inGap = false; len(a.Bytes) == 0 {
+				inGap = false
+				if len(a.Bytes) == 0 {
 					origin = first + int64(i)
 				}
 				a.Segments = append(a.Segments, Segment{len(a.Bytes), float64(first+int64(i)-origin) * a.Slot})

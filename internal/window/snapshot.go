@@ -3,6 +3,7 @@
 package window
 
 import (
+	"cmp"
 	"sort"
 	"time"
 
@@ -49,6 +50,15 @@ type Polls struct {
 	PacketSize maybe.Float `json:"mean_packet_bytes"`
 }
 
+// Observed returns the polls as a report shows them.
+func (p *Polls) Observed() report.Observed {
+	observed := report.Observed{Loss: p.Loss, DepthSamples: len(p.Depths)}
+	if len(p.Depths) > 0 {
+		observed.Depth = maybe.Of(p.Depths[len(p.Depths)-1])
+	}
+	return observed
+}
+
 // Interval is the bytes offered between two readings of a counter.
 type Interval struct {
 	Seconds float64 `json:"seconds"`
@@ -60,16 +70,15 @@ const AssumedPacket = 1000
 
 // PacketSize returns the mean packet in bytes, from the capture or else from the counters.
 func (s *Snapshot) PacketSize() maybe.Float {
-	if size := maybe.Positive(s.Arrivals.Total() / s.Arrivals.Packets); size.Known() {
-		return size
-	}
-	return s.Polls.PacketSize
+	return cmp.Or(maybe.Positive(s.Arrivals.Total()/s.Arrivals.Packets), s.Polls.PacketSize)
 }
 
 // Total returns the bytes in the window.
-func (a *Arrivals) Total() float64 {
-	var total float64
-	for _, bytes := range a.Bytes {
+func (a *Arrivals) Total() float64 { return Total(a.Bytes) }
+
+// Total adds up slots.
+func Total(slots []float32) (total float64) {
+	for _, bytes := range slots {
 		total += float64(bytes)
 	}
 	return total
@@ -77,6 +86,22 @@ func (a *Arrivals) Total() float64 {
 
 // Seen returns the seconds that the slots cover, without the gaps.
 func (a *Arrivals) Seen() float64 { return float64(len(a.Bytes)) * a.Slot }
+
+// Unseen returns the seconds of the gaps between the slots.
+func (a *Arrivals) Unseen() float64 {
+	if len(a.Segments) < 2 {
+		return 0
+	}
+	return a.Offset(len(a.Bytes)-1) + a.Slot - a.Seen()
+}
+
+// End returns the time of day at which the last slot ends, or zero if there is none.
+func (a *Arrivals) End() time.Time {
+	if len(a.Bytes) == 0 {
+		return time.Time{}
+	}
+	return a.Time(a.Offset(len(a.Bytes)-1) + a.Slot)
+}
 
 // Offset returns the seconds from the window's start to slot i, gaps included.
 func (a *Arrivals) Offset(i int) float64 {

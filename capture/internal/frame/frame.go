@@ -31,7 +31,8 @@ func (s *Sizer) Size(link Link, header []byte, length int) Wire {
 	p := unwrap(link, header, length)
 	if s.ERSPAN {
 		var mirrored bool
-		if p, mirrored = p.mirrored(); !mirrored {
+		p, mirrored = p.mirrored()
+		if !mirrored {
 			return Wire{}
 		}
 	}

@@ -33,7 +33,8 @@ const (
 func ipHeader(ip []byte) (length, protocol int) {
 	switch at(ip, 0) >> 4 {
 	case 4:
-		if length = at(ip, 0) & 0xf * 4; length >= 20 && be16(ip, 6)&0x3fff == 0 {
+		length = at(ip, 0) & 0xf * 4
+		if length >= 20 && be16(ip, 6)&0x3fff == 0 {
 			return length, at(ip, 9)
 		}
 	case 6:

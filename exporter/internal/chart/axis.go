@@ -103,8 +103,7 @@ func (s scale) position(v float64) float64 {
 	return (v - s.low) / (s.high - s.low)
 }
 
-func (s scale) tickValues() []float64 {
-	var values []float64
+func (s scale) tickValues() (values []float64) {
 	if !s.Log {
 		step := s.step()
 		for i := int(up(s.low / step)); i <= int(down(s.high/step)); i++ {
@@ -128,8 +127,7 @@ func (s scale) tickValues() []float64 {
 }
 
 // ticks labels the scale. Place turns a position into a percentage.
-func (s scale) ticks(place func(position float64) float64) []Tick {
-	var ticks []Tick
+func (s scale) ticks(place func(position float64) float64) (ticks []Tick) {
 	for _, v := range s.tickValues() {
 		label := s.Format(v)
 		if s.floored && down(v/s.Floor) <= 1 {

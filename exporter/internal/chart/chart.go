@@ -88,8 +88,7 @@ func (c Chart) Draw() *Drawing {
 }
 
 // runs splits a series at the points that the axes cannot show.
-func (c Chart) runs(s Series) [][]Point {
-	var runs [][]Point
+func (c Chart) runs(s Series) (runs [][]Point) {
 	var run []Point
 	for _, p := range s.Points {
 		x, y := c.X.shows(p.X), c.Y.shows(p.Y)

@@ -140,7 +140,7 @@ func (s sink) prediction(r *report.Report) {
 	s.put(predictionInfo, one, p.Basis)
 	// Both halves or neither: offered bytes alone would dilute a fleet's loss,
 	// as if the queue were known to lose nothing.
-	if lost := maybe.Of(p.Loss.NaN() * r.Traffic.MeanRate.NaN()); lost.Known() {
+	if lost := p.Loss.Times(r.Traffic.MeanRate.NaN()); lost.Known() {
 		s.put(lostBytes, lost)
 		s.put(offeredBytes, r.Traffic.MeanRate)
 	}

@@ -43,11 +43,11 @@ func figures(a Assessment) map[string]figure {
 		d = &report.Detail{}
 	}
 	all := map[string]figure{}
-	for _, draw := range []func(Assessment, *report.Detail) figure{
+	for _, describe := range []func(Assessment, *report.Detail) figure{
 		coarseTraffic, fineTraffic, arrivals, varianceCurve, autocorrelation,
 		queueDepth, delay, lossByBuffer, frontier, timeline,
 	} {
-		f := draw(a, d)
+		f := describe(a, d)
 		all[f.ID] = f
 	}
 	return all
@@ -74,14 +74,9 @@ func traffic(a Assessment, s report.Series, start float64, timeTitle string) *ch
 	for i, rate := range s.Rates {
 		points = append(points, step(start+float64(i)*s.Step, s.Step, rate.NaN())...)
 	}
-	return chart.Chart{
-		X: timeAxis(timeTitle, start+float64(len(s.Rates))*s.Step),
-		Y: rateAxis("Rate"),
-		Series: []chart.Series{
-			{Name: "offered", Ink: inkMain, Shape: chart.Area, Points: points},
-			level("link rate", a.Link.Rate),
-		},
-	}.Draw()
+	return draw(timeAxis(timeTitle, start+float64(len(s.Rates))*s.Step), rateAxis("Rate"),
+		series("offered", inkMain, chart.Area, points),
+		level("link rate", a.Link.Rate))
 }
 
 func arrivals(a Assessment, d *report.Detail) figure {
@@ -94,14 +89,9 @@ func arrivals(a Assessment, d *report.Detail) figure {
 	return figure{
 		ID: "arrivals", Title: "Arrival histogram", Needs: needsPackets,
 		Caption: fmt.Sprintf("How often each rate was offered, over %s at a time.", d.ArrivalScale.Format(units.Seconds)),
-		Drawing: chart.Chart{
-			X: rateAxis("Offered rate"),
-			Y: chart.Axis{Title: "Share of the time", Format: share, Log: true},
-			Series: []chart.Series{
-				{Name: "offered", Ink: inkMain, Shape: chart.Area, Points: points},
-				upright("link rate", a.Link.Rate),
-			},
-		}.Draw(),
+		Drawing: draw(rateAxis("Offered rate"), chart.Axis{Title: "Share of the time", Format: share, Log: true},
+			series("offered", inkMain, chart.Area, points),
+			upright("link rate", a.Link.Rate)),
 	}
 }
 
@@ -119,32 +109,21 @@ func varianceCurve(a Assessment, _ *report.Detail) figure {
 	return figure{
 		ID: "variance", Title: "Variance curve V(t)", Needs: "It needs captured packets, or samples of a queue that was sometimes busy.",
 		Caption: "The variance of the bytes offered in t: direct from the traffic, and inverted from the queue's depth.",
-		Drawing: chart.Chart{
-			X: chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true},
-			Y: chart.Axis{Title: "Variance", Format: func(v float64) string { return power(v) + " B²" }, Log: true},
-			Series: []chart.Series{
-				{Name: "direct", Ink: inkMain, Shape: chart.Line, Points: direct},
-				{Name: "inverted", Ink: inkSecond, Shape: chart.Line, Points: inverted},
-				{Name: "its interval", Ink: inkSecond, Shape: chart.Band, Points: slices.Concat(low, high)},
-				{Name: "critical scale", Ink: inkNow, Shape: chart.Rule, Points: at(a.Trusted.CriticalScale, maybe.Float{})},
-			},
-		}.Draw(),
+		Drawing: draw(chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true}, chart.Axis{Title: "Variance", Format: func(v float64) string { return power(v) + " B²" }, Log: true},
+			series("direct", inkMain, chart.Line, direct),
+			series("inverted", inkSecond, chart.Line, inverted),
+			series("its interval", inkSecond, chart.Band, slices.Concat(low, high)),
+			series("critical scale", inkNow, chart.Rule, at(a.Trusted.CriticalScale, maybe.Float{}))),
 	}
 }
 
 func autocorrelation(_ Assessment, d *report.Detail) figure {
-	var points []chart.Point
-	for _, c := range d.Autocorrelation {
-		points = append(points, chart.Point{X: c.Lag, Y: c.Value})
-	}
+	points := plot(d.Autocorrelation, func(c report.Correlation) (x, y float64) { return c.Lag, c.Value })
 	return figure{
 		ID: "autocorrelation", Title: "Autocorrelation", Needs: needsPackets,
 		Caption: "The slower it falls, the longer bursts last, and the less a buffer helps.",
-		Drawing: chart.Chart{
-			X:      chart.Axis{Title: "Lag", Format: units.Seconds, Log: true},
-			Y:      chart.Axis{Title: "Correlation", Format: units.Number},
-			Series: []chart.Series{{Name: "offered bytes", Ink: inkMain, Shape: chart.Line, Points: points}},
-		}.Draw(),
+		Drawing: draw(chart.Axis{Title: "Lag", Format: units.Seconds, Log: true}, chart.Axis{Title: "Correlation", Format: units.Number},
+			series("offered bytes", inkMain, chart.Line, points)),
 	}
 }
 
@@ -152,15 +131,10 @@ func queueDepth(a Assessment, d *report.Detail) figure {
 	return figure{
 		ID: "depth", Title: "Queue distribution", Needs: "It needs a prediction from packets, or samples of the queue's depth.",
 		Caption: "How often the queue holds at least this much.",
-		Drawing: chart.Chart{
-			X: chart.Axis{Title: "Depth", Format: units.Size},
-			Y: chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: rarest},
-			Series: []chart.Series{
-				{Name: "predicted", Ink: inkMain, Shape: chart.Line, Points: tail(d.Queue)},
-				{Name: "polled", Ink: inkSecond, Shape: chart.Line, Points: tail(d.Polled)},
-				upright("buffer", a.Link.Buffer),
-			},
-		}.Draw(),
+		Drawing: draw(chart.Axis{Title: "Depth", Format: units.Size}, chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: rarest},
+			series("predicted", inkMain, chart.Line, tail(d.Queue)),
+			series("polled", inkSecond, chart.Line, tail(d.Polled)),
+			upright("buffer", a.Link.Buffer)),
 	}
 }
 
@@ -168,61 +142,39 @@ func delay(a Assessment, _ *report.Detail) figure {
 	return figure{
 		ID: "delay", Title: "Delay distribution", Needs: needsPrediction,
 		Caption: "How many of the packets that get through take at least this long.",
-		Drawing: chart.Chart{
-			X: chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds},
-			Y: chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: rarest},
-			Series: []chart.Series{
-				{Name: "predicted", Ink: inkMain, Shape: chart.Line, Points: tail(a.Trusted.DelayDistribution)},
-				upright("target", a.Target.Delay),
-				{Name: "99th percentile", Ink: inkNow, Shape: chart.Dot, Points: at(a.Trusted.Delay.P99, maybe.Of(0.01))},
-			},
-		}.Draw(),
+		Drawing: draw(chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds}, chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: rarest},
+			series("predicted", inkMain, chart.Line, tail(a.Trusted.DelayDistribution)),
+			upright("target", a.Target.Delay),
+			series("99th percentile", inkNow, chart.Dot, at(a.Trusted.Delay.P99, maybe.Of(0.01)))),
 	}
 }
 
 func lossByBuffer(a Assessment, d *report.Detail) figure {
-	var points []chart.Point
-	for _, p := range d.LossByBuffer {
-		points = append(points, chart.Point{X: p.Buffer, Y: p.Loss})
-	}
+	points := plot(d.LossByBuffer, func(p report.BufferLoss) (x, y float64) { return p.Buffer, p.Loss })
 	return figure{
 		ID: "loss", Title: "Loss against buffer", Needs: needsPrediction,
 		Caption: "What another buffer would lose at this rate.",
-		Drawing: chart.Chart{
-			X: chart.Axis{Title: "Buffer", Format: units.Size, Log: true},
-			Y: lossAxis(a),
-			Series: []chart.Series{
-				{Name: "predicted", Ink: inkMain, Shape: chart.Line, Points: points},
-				level("target", maybe.Positive(a.Target.Loss)),
-				{Name: "this queue", Ink: inkNow, Shape: chart.Dot, Points: at(a.Link.Buffer, a.Trusted.Loss)},
-			},
-		}.Draw(),
+		Drawing: draw(chart.Axis{Title: "Buffer", Format: units.Size, Log: true}, lossAxis(a),
+			series("predicted", inkMain, chart.Line, points),
+			level("target", maybe.Positive(a.Target.Loss)),
+			series("this queue", inkNow, chart.Dot, at(a.Link.Buffer, a.Trusted.Loss))),
 	}
 }
 
 func frontier(a Assessment, d *report.Detail) figure {
 	// The rates that tiny buffers need would flatten the part that matters.
 	highest := 3 * max(a.Link.Rate.Or(math.Inf(1)), a.Trusted.RequiredRate.Or(0))
-	points := func(pairs []report.Pair) (points []chart.Point) {
-		for _, p := range pairs {
-			if p.Rate <= highest {
-				points = append(points, chart.Point{X: p.Buffer, Y: p.Rate})
-			}
-		}
-		return points
+	points := func(pairs []report.Pair) []chart.Point {
+		pairs = slices.DeleteFunc(slices.Clone(pairs), func(p report.Pair) bool { return p.Rate > highest })
+		return plot(pairs, func(p report.Pair) (x, y float64) { return p.Buffer, p.Rate })
 	}
 	return figure{
 		ID: "frontier", Title: "Rates and buffers that meet the target", Needs: needsPrediction,
 		Caption: fmt.Sprintf("Any pair above the target's line loses less than %s.", units.Percent(a.Target.Loss)),
-		Drawing: chart.Chart{
-			X: chart.Axis{Title: "Buffer", Format: units.Size, Log: true},
-			Y: rateAxis("Rate"),
-			Series: []chart.Series{
-				{Name: "lost nothing in the window", Ink: inkThird, Shape: chart.Line, Points: points(d.Contour)},
-				{Name: "just meets the target", Ink: inkMain, Shape: chart.Line, Points: points(d.Frontier)},
-				{Name: "this queue", Ink: inkNow, Shape: chart.Dot, Points: at(a.Link.Buffer, a.Link.Rate)},
-			},
-		}.Draw(),
+		Drawing: draw(chart.Axis{Title: "Buffer", Format: units.Size, Log: true}, rateAxis("Rate"),
+			series("lost nothing in the window", inkThird, chart.Line, points(d.Contour)),
+			series("just meets the target", inkMain, chart.Line, points(d.Frontier)),
+			series("this queue", inkNow, chart.Dot, at(a.Link.Buffer, a.Link.Rate))),
 	}
 }
 
@@ -236,15 +188,26 @@ func timeline(a Assessment, d *report.Detail) figure {
 	return figure{
 		ID: "timeline", Title: "Loss period by period", Needs: needsPrediction,
 		Caption: "Each period, replayed through the queue.",
-		Drawing: chart.Chart{
-			X: timeAxis("Time into the window", end),
-			Y: lossAxis(a),
-			Series: []chart.Series{
-				{Name: "replayed", Ink: inkMain, Shape: chart.Area, Points: points},
-				level("target", maybe.Positive(a.Target.Loss)),
-			},
-		}.Draw(),
+		Drawing: draw(timeAxis("Time into the window", end), lossAxis(a),
+			series("replayed", inkMain, chart.Area, points),
+			level("target", maybe.Positive(a.Target.Loss))),
 	}
+}
+
+func plot[T any](items []T, place func(T) (x, y float64)) []chart.Point {
+	points := make([]chart.Point, len(items))
+	for i, item := range items {
+		points[i].X, points[i].Y = place(item)
+	}
+	return points
+}
+
+func draw(x, y chart.Axis, all ...chart.Series) *chart.Drawing {
+	return chart.Chart{X: x, Y: y, Series: all}.Draw()
+}
+
+func series(name, ink string, shape chart.Shape, points []chart.Point) chart.Series {
+	return chart.Series{Name: name, Ink: ink, Shape: shape, Points: points}
 }
 
 func rateAxis(title string) chart.Axis {
@@ -271,8 +234,7 @@ func lossAxis(a Assessment) chart.Axis {
 }
 
 // tail returns the chance of each value of a distribution or a higher one.
-func tail(d report.Distribution) []chart.Point {
-	var points []chart.Point
+func tail(d report.Distribution) (points []chart.Point) {
 	var sum float64
 	for i, share := range slices.Backward(d.Shares) {
 		x := d.Start + float64(i)*d.Step
@@ -280,7 +242,8 @@ func tail(d report.Distribution) []chart.Point {
 			// A queue that is often full ends in a cliff, and the 99th percentile lies on it.
 			points = append(points, chart.Point{X: x, Y: 0.01})
 		}
-		if sum += share; sum > 0 {
+		sum += share
+		if sum > 0 {
 			points = append(points, chart.Point{X: x, Y: min(sum, 1)})
 		}
 	}

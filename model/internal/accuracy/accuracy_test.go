@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/losscast/losscast/internal/modelname"
-	"github.com/losscast/losscast/internal/testenv"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 	"github.com/losscast/losscast/model/internal/reference"
 )
 

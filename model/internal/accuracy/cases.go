@@ -19,8 +19,8 @@ type testCase struct {
 	rate, buffer, loss float64
 }
 
-// lossy is the loss from which a case counts for accuracy, and a window as bad.
-const lossy = 1e-4
+// leastLoss is the loss from which a case counts for accuracy, and a window as bad.
+const leastLoss = 1e-4
 
 // loadCases reads expected.tsv, whose rows are a trace's name, a rate, a buffer
 // and a loss, and each NAME.txt.gz, whose rows are seconds and bytes.
@@ -38,7 +38,8 @@ func loadCases(folder string) ([]testCase, error) {
 			return nil, fmt.Errorf("%s:%d: %w", path, i+2, err)
 		}
 		if traces[c.trace] == nil {
-			if traces[c.trace], err = loadTrace(filepath.Join(folder, c.trace+".txt.gz")); err != nil {
+			traces[c.trace], err = loadTrace(filepath.Join(folder, c.trace+".txt.gz"))
+			if err != nil {
 				return nil, err
 			}
 		}

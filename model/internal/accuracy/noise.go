@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"github.com/losscast/losscast/internal/noise"
-	"github.com/losscast/losscast/model/internal/hurst"
-	"github.com/losscast/losscast/model/internal/inversion"
+	"github.com/losscast/losscast/model/internal/methods/hurst"
+	"github.com/losscast/losscast/model/internal/methods/inversion"
 )
 
 const seeds = 3

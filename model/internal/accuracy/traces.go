@@ -28,7 +28,7 @@ func lossFigures(cases []testCase, models []string, out io.Writer) []figure {
 		snapshot := reference.Snapshot(c.packets, 0, c.rate, c.buffer)
 		r := evaluator.Evaluate(snapshot, model.Options{Models: models})
 		delays = append(delays, reference.Factor(r.Prediction.Delay.P99.Or(0), reference.Queue(c.packets, c.rate, c.buffer).Delay(0.99)))
-		if c.loss < lossy {
+		if c.loss < leastLoss {
 			continue
 		}
 		ratios[headline] = append(ratios[headline], r.Prediction.Loss.Or(0)/c.loss)
@@ -45,7 +45,8 @@ func lossFigures(cases []testCase, models []string, out io.Writer) []figure {
 	for _, name := range slices.Sorted(maps.Keys(ratios)) {
 		var low float64
 		for _, ratio := range ratios[name] {
-			if factors[name] = append(factors[name], reference.Factor(ratio, 1)); ratio < 0.1 {
+			factors[name] = append(factors[name], reference.Factor(ratio, 1))
+			if ratio < 0.1 {
 				low++
 			}
 		}
@@ -89,7 +90,7 @@ func warningFigures(cases []testCase, out io.Writer) []figure {
 			}
 			snapshot := reference.Snapshot(first, float64(i*warningWindow), c.rate, c.buffer)
 			predicted := evaluator.Evaluate(snapshot, model.Options{}).Prediction.Loss.Or(0)
-			if reference.Queue(next, c.rate, c.buffer).Loss > lossy {
+			if reference.Queue(next, c.rate, c.buffer).Loss > leastLoss {
 				beforeLoss = append(beforeLoss, predicted)
 			} else {
 				beforeCalm = append(beforeCalm, predicted)
@@ -137,7 +138,7 @@ func synthFigures(cases []testCase) ([]figure, error) {
 			}
 			worstMean = max(worstMean, math.Abs(reference.Total(lookalikes[c.trace])/reference.Total(c.packets)-1))
 		}
-		if c.loss >= lossy {
+		if c.loss >= leastLoss {
 			factors = append(factors, reference.Factor(reference.Queue(lookalikes[c.trace], c.rate, c.buffer).Loss, c.loss))
 		}
 	}

@@ -44,7 +44,7 @@ func appendOverflowing(dst, slots []float32, q fifo.Queue) []float32 {
 	start, overflowed := 0, false
 	for at := 0; at < len(slots); {
 		end := min(at+stride, len(slots))
-		outcome = Run(slots[at:end], Unbounded(q), outcome.End)
+		outcome = Run(slots[at:end], fifo.Endless(q.Service), outcome.End)
 		at, overflowed = end, overflowed || outcome.Peak > q.Buffer-1
 		if outcome.End == 0 || at == len(slots) {
 			if overflowed {

@@ -3,7 +3,6 @@
 package replay
 
 import (
-	"math"
 	"slices"
 
 	"github.com/losscast/losscast/model/internal/fifo"
@@ -45,7 +44,8 @@ func Run(slots []float32, q fifo.Queue, start float64) Outcome {
 func LostUpTo(slots []float32, q fifo.Queue, limit float64) (lost float64) {
 	var outcome Outcome
 	for part := range slices.Chunk(slots, 4096) {
-		if outcome = Run(part, q, outcome.End); lost+outcome.Lost >= limit {
+		outcome = Run(part, q, outcome.End)
+		if lost+outcome.Lost >= limit {
 			return limit
 		}
 		lost += outcome.Lost
@@ -90,9 +90,4 @@ func Seen(slots []float32, q fifo.Queue, step float64, shares []float64) {
 		shares[min(int(float64(seen)*perStep+0.5), len(shares)-1)] += admitted
 		depth = min(max(depth+rise, 0), buffer)
 	}
-}
-
-// Unbounded returns q with a buffer that never overflows.
-func Unbounded(q fifo.Queue) fifo.Queue {
-	return fifo.Queue{Service: q.Service, Buffer: math.Inf(1)}
 }

@@ -19,7 +19,7 @@ func TestRun(t *testing.T) {
 	if diff := cmp.Diff(Outcome{Lost: 25, Peak: 30, End: 5}, Run(slots, queue, 0)); diff != "" {
 		t.Error(diff)
 	}
-	if diff := cmp.Diff(Outcome{Peak: 55, End: 30}, Run(slots, Unbounded(queue), 0)); diff != "" {
+	if diff := cmp.Diff(Outcome{Peak: 55, End: 30}, Run(slots, fifo.Endless(queue.Service), 0)); diff != "" {
 		t.Error(diff)
 	}
 }

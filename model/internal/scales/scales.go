@@ -4,6 +4,8 @@ package scales
 import (
 	"math"
 	"slices"
+
+	"github.com/losscast/losscast/internal/window"
 )
 
 // MinSamples is the fewest periods from which a scale is worth describing.
@@ -69,16 +71,7 @@ func describe(width int, bytes []float32) Scale {
 // Sum appends to dst the sums of width slots each, leaving out a partial last one.
 func Sum(dst, slots []float32, width int) []float32 {
 	for ; len(slots) >= width; slots = slots[width:] {
-		dst = append(dst, float32(Total(slots[:width])))
+		dst = append(dst, float32(window.Total(slots[:width])))
 	}
 	return dst
-}
-
-// Total adds up a series.
-func Total(slots []float32) float64 {
-	var total float64
-	for _, v := range slots {
-		total += float64(v)
-	}
-	return total
 }

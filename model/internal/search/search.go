@@ -44,7 +44,8 @@ func Least(f func(float64) float64, target, guess, low, high float64) (float64, 
 			break
 		}
 		x = bad * math.Pow(good/bad, badWeight/(badWeight+goodWeight))
-		if y = excess(x); y > 0 {
+		y = excess(x)
+		if y > 0 {
 			if side < 0 {
 				goodWeight /= 2
 			}

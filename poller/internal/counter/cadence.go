@@ -60,7 +60,8 @@ func (c *cadence) refresh(interval time.Duration) time.Duration {
 		// Twice this outlasts the longest cache. Who polls many times a second expects a short one.
 		bound = min(max(35*interval, 3*time.Second), 35*time.Second)
 	}
-	if bound = min(bound, longestCache); bound < max(shortestCache, interval) {
+	bound = min(bound, longestCache)
+	if bound < max(shortestCache, interval) {
 		return 0
 	}
 	return bound

@@ -85,7 +85,8 @@ func Nearest(wanted string, existing []string) string {
 	}
 	sorted := slices.Clone(existing)
 	slices.SortFunc(sorted, func(a, b string) int { return cmp.Or(distance[a]-distance[b], cmp.Compare(a, b)) })
-	switch sorted = slices.Compact(sorted); {
+	sorted = slices.Compact(sorted)
+	switch {
 	case len(sorted) == 0:
 		return "there are none"
 	case len(sorted) == 1:

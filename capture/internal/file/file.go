@@ -1,0 +1,245 @@
+// Package file counts the packets in captures and in text traces.
+package file
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/losscast/losscast/capture/internal/file/record"
+	"github.com/losscast/losscast/capture/internal/file/slots"
+	"github.com/losscast/losscast/capture/internal/file/stream"
+	"github.com/losscast/losscast/capture/internal/file/text"
+	"github.com/losscast/losscast/capture/internal/frame"
+	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/window"
+)
+
+const (
+	defaultFileMTU = 1500
+	maxFileSlots   = 1 << 23
+)
+
+// Options says which packets of a file count, and how. The zero value
+// counts them all, in slots of 1 ms.
+type Options struct {
+	Slot     time.Duration
+	Overhead int // bytes added to each frame; may be negative
+
+	// These apply to captures.
+	Interfaces []string // names or numbers
+	Direction  config.Direction
+	Filter     string // as for tcpdump; needs cgo
+	ERSPAN     bool   // count the mirrored frame inside each ERSPAN packet
+	MTU        int    // longer TCP and UDP packets are split into frames; 1500 by default
+
+	// These apply to text, and are otherwise worked out from it.
+	TimeColumn, SizeColumn string // a name, or a number from 1
+	TimeUnit               time.Duration
+	DecimalMark            byte
+
+	// Progress, if set, is told the bytes read so far and their total, which is 0 for a pipe.
+	Progress func(read, total int64)
+}
+
+func (o *Options) check() error {
+	switch {
+	case o.Slot < 0 || o.Slot > time.Hour:
+		return fmt.Errorf("a slot of %v is out of range; give at most an hour", o.Slot)
+	case o.MTU != 0 && (o.MTU < 576 || o.MTU > record.MaxSize):
+		return fmt.Errorf("an MTU of %d is out of range; give 576 to %d bytes", o.MTU, record.MaxSize)
+	case o.Overhead < -1000 || o.Overhead > 1000:
+		return fmt.Errorf("an overhead of %d is out of range; give -1000 to 1000 bytes", o.Overhead)
+	case !slices.Contains([]config.Direction{"", config.In, config.Out, config.Both}, o.Direction):
+		return fmt.Errorf("there is no direction %q; give in, out or both", o.Direction)
+	case o.TimeUnit < 0 || o.TimeUnit > text.Day:
+		return fmt.Errorf("a time unit of %v is out of range; give at most a day", o.TimeUnit)
+	case o.DecimalMark != 0 && o.DecimalMark != '.' && o.DecimalMark != ',':
+		return fmt.Errorf("%q is no decimal mark; give a point or a comma", o.DecimalMark)
+	}
+	return nil
+}
+
+// Trace is what some files held.
+type Trace struct {
+	Arrivals window.Arrivals // the bytes and frames on the wire
+
+	// The chosen records and their original lengths, before any is split or unwrapped.
+	Packets, Bytes uint64
+	Duration       float64 // seconds from the earliest time to the latest
+	Notes          []report.Note
+}
+
+// Read reads captures and text traces as one trace, in whatever order they
+// are given. It goes by their content, not their names. "-" is standard input.
+func Read(ctx context.Context, paths []string, options Options) (*Trace, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	if len(paths) == 0 {
+		return nil, errors.New("no file to read; name one, or - for standard input")
+	}
+	total, err := totalSize(paths)
+	if err != nil {
+		return nil, err
+	}
+	r := newTraceReader(options)
+	watch := &watcher{ctx: ctx, total: total, progress: options.Progress}
+	for _, path := range paths {
+		if err := r.readPath(path, watch); err != nil {
+			return nil, fmt.Errorf("%s: %w", fileName(path), withoutPath(err))
+		}
+	}
+	return r.finish()
+}
+
+// totalSize also finds a misspelt name before hours go into the files ahead of it.
+func totalSize(paths []string) (int64, error) {
+	total, known := int64(0), true
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if path == "-" {
+			info, err = os.Stdin.Stat()
+		}
+		if err != nil {
+			return 0, fmt.Errorf("%s: %w", fileName(path), withoutPath(err))
+		}
+		if info.IsDir() {
+			return 0, fmt.Errorf("%s: it is a folder; name the files in it", path)
+		}
+		total, known = total+info.Size(), known && info.Mode().IsRegular()
+	}
+	if !known {
+		return 0, nil
+	}
+	return total, nil
+}
+
+func fileName(path string) string {
+	if path == "-" {
+		return "standard input"
+	}
+	return path
+}
+
+func withoutPath(err error) error {
+	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathError.Err
+	}
+	return err
+}
+
+// A watcher reports the progress of its readers, and stops them when its context ends.
+type watcher struct {
+	ctx      context.Context
+	progress func(read, total int64)
+
+	mu          sync.Mutex
+	read, total int64
+}
+
+type watchedReader struct {
+	*watcher
+	source io.Reader
+}
+
+func (w *watcher) reader(source io.Reader) io.Reader { return watchedReader{w, source} }
+
+func (w watchedReader) Read(p []byte) (int, error) {
+	if err := w.ctx.Err(); err != nil {
+		return 0, err
+	}
+	n, err := w.source.Read(p)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.read += int64(n)
+	if w.progress != nil {
+		w.progress(w.read, w.total)
+	}
+	return n, err
+}
+
+// traceReader gathers the files of one trace.
+type traceReader struct {
+	chooser
+	options Options
+	sizer   frame.Sizer
+	sums    *slots.Sums
+	tally   tally
+	files   []fileSpan
+	notes   report.Notes
+}
+
+func newTraceReader(options Options) *traceReader {
+	options.Slot, options.MTU = cmp.Or(options.Slot, time.Millisecond), cmp.Or(options.MTU, defaultFileMTU)
+	return &traceReader{
+		chooser: newChooser(options),
+		options: options,
+		sizer:   frame.Sizer{MTU: options.MTU, Overhead: options.Overhead, ERSPAN: options.ERSPAN},
+		sums:    slots.New(options.Slot, maxFileSlots),
+		tally:   tally{grain: int64(time.Second)},
+	}
+}
+
+func (r *traceReader) readPath(path string, watch *watcher) error {
+	file := os.Stdin
+	if path != "-" {
+		var err error
+		file, err = os.Open(path)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		if r.readInParts(path, file, watch) {
+			return nil
+		}
+	}
+	return r.readFile(fileName(path), watch.reader(file))
+}
+
+func (r *traceReader) readFile(name string, source io.Reader) error {
+	r.tally.span = emptySpan
+	in, err := stream.Open(source)
+	if err == nil {
+		if head, _ := in.Peek(record.HeadSize); record.Detect(head) && !text.Marked(head) {
+			err = r.readCapture(in)
+		} else {
+			err = r.readText(name, in)
+		}
+	}
+	file := fileSpan{name: name, span: r.tally.span, cutOff: errors.Is(err, stream.ErrCutOff)}
+	r.files = append(r.files, file)
+	if file.cutOff {
+		return nil
+	}
+	return err
+}
+
+func (r *traceReader) readCapture(in *stream.Stream) error {
+	summary, err := record.Walk(in, r.countBatch)
+	r.tally.metadata += summary.Metadata
+	r.endFile()
+	return err
+}
+
+func (r *traceReader) readText(name string, in *stream.Stream) error {
+	o := r.options
+	// An empty file is neither, and may be the last of a rotation.
+	if head, _ := in.Peek(1); len(head) > 0 && (r.selective || o.ERSPAN) {
+		return errors.New("--interface, --direction, --filter and --erspan need a capture, and this is not pcap, pcapng or ERF")
+	}
+	options := text.Options{TimeColumn: o.TimeColumn, SizeColumn: o.SizeColumn, TimeUnit: o.TimeUnit, DecimalMark: o.DecimalMark}
+	notes, err := text.Read(in, options, r.countRow)
+	for _, note := range notes {
+		r.notes.Add(report.InputFile, "%s: %s", name, note)
+	}
+	return err
+}

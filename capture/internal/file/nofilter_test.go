@@ -1,0 +1,9 @@
+//go:build !cgo
+
+package file
+
+import "testing"
+
+func TestFileFilterNeedsLibpcap(t *testing.T) {
+	wantRefusal(t, Options{Filter: "udp"}, ngLittle.file(samplePackets), "--filter needs libpcap")
+}

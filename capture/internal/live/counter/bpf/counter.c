@@ -1,0 +1,140 @@
+//go:build ignore
+
+// The program that counts a tc hook's bytes per time slot. It reaches packets and
+// the ring through helpers alone, since pointer arithmetic would need CAP_PERFMON.
+// After a change, run `make ebpf` and commit the objects with it.
+
+#include <linux/bpf.h>
+#include <linux/in.h>
+#include <linux/pkt_cls.h>
+
+#include <bpf/bpf_helpers.h>
+
+// The loader fills these in. As immediates they cost a packet no read from memory.
+#define SETTING(name)                                        \
+	({                                                       \
+		__u64 value;                                         \
+		asm("%0 = " #name " ll" : "=r"(value));              \
+		value;                                               \
+	})
+#define SLOT_NS SETTING(slot_ns)
+#define CLOCK_OFFSET_NS SETTING(clock_offset_ns) // of the reader's time namespace
+#define RING_LENGTH SETTING(ring_length)         // cells for each CPU, a power of two
+#define LINK_HEADER SETTING(link_header)         // bytes ahead of the IP header
+#define AT_EGRESS SETTING(at_egress)
+
+// A cell is what one CPU counted in one slot.
+struct cell {
+	__s64 slot;
+	__u64 bytes;
+	__u32 frames;
+	__u32 largest;
+};
+
+// The ring holds the latest slots of each CPU in turn. The loader sets its size.
+struct {
+	__uint(type, BPF_MAP_TYPE_ARRAY);
+	__uint(map_flags, BPF_F_MMAPABLE);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct cell);
+} losscast_ring SEC(".maps");
+
+// A packet as the frames that it is on the wire.
+struct wire {
+	__u64 bytes, frames, largest;
+};
+
+enum {
+	IPV4_PROTOCOL_AT = 9,
+	IPV6_NEXT_HEADER_AT = 6,
+	IPV6_HEADER = 40,
+	TCP_DATA_OFFSET_AT = 12,
+	UDP_HEADER = 8,
+};
+
+// header_bytes returns the length of the headers that each frame of a GSO packet
+// repeats, as far as they can be read. It does not look inside tunnels.
+static __always_inline __u64 header_bytes(struct __sk_buff *skb)
+{
+	__u8 head[16];
+	__u64 protocol, length = LINK_HEADER;
+
+	if (bpf_skb_load_bytes(skb, length, head, sizeof(head)))
+		return length;
+	switch (head[0] >> 4) {
+	case 4:
+		length += (head[0] & 0xf) * 4;
+		protocol = head[IPV4_PROTOCOL_AT];
+		// Otherwise clang joins the two reads into one at a computed address.
+		barrier_var(protocol);
+		break;
+	case 6:
+		length += IPV6_HEADER;
+		protocol = head[IPV6_NEXT_HEADER_AT];
+		break;
+	default:
+		return length;
+	}
+	// Like the kernel, take what is not TCP for UDP.
+	if (protocol != IPPROTO_TCP)
+		return length + UDP_HEADER;
+	if (bpf_skb_load_bytes(skb, length, head, sizeof(head)))
+		return length;
+	return length + (head[TCP_DATA_OFFSET_AT] >> 4) * 4;
+}
+
+// measure counts a GSO or GRO packet as its frames, by the rule of
+// qdisc_pkt_len_init in the kernel's net/core/dev.c.
+static __always_inline struct wire measure(struct __sk_buff *skb)
+{
+	struct wire wire = {.bytes = skb->len, .frames = 1, .largest = skb->len};
+	__u64 segment = skb->gso_size;
+
+	if (__builtin_expect(segment == 0, 1))
+		return wire;
+	__u64 headers = header_bytes(skb);
+	// A packet from virtio or a tap device does not say how many frames it holds.
+	if (skb->gso_segs)
+		wire.frames = skb->gso_segs;
+	else if (wire.bytes > headers)
+		wire.frames = (wire.bytes - headers - 1) / segment + 1;
+	// The qdisc's own length for the packet is complete at egress only.
+	if (AT_EGRESS)
+		wire.bytes = skb->wire_len;
+	else
+		wire.bytes += (wire.frames - 1) * headers;
+	wire.largest = headers + segment < wire.bytes ? headers + segment : wire.bytes;
+	return wire;
+}
+
+// record adds the packet to this CPU's cell for the present slot. The hooks run
+// with bottom halves off, so nothing else writes that cell meanwhile.
+static __always_inline void record(struct wire wire)
+{
+	__s64 slot = (bpf_ktime_get_ns() + CLOCK_OFFSET_NS) / SLOT_NS;
+	__u32 key = bpf_get_smp_processor_id() * RING_LENGTH + (slot & (RING_LENGTH - 1));
+	struct cell *cell = bpf_map_lookup_elem(&losscast_ring, &key);
+
+	if (!cell)
+		return;
+	// What the cell holds from an earlier lap is overwritten.
+	if (__builtin_expect(cell->slot != slot, 0)) {
+		*cell = (struct cell){slot, wire.bytes, wire.frames, wire.largest};
+		return;
+	}
+	cell->bytes += wire.bytes;
+	cell->frames += wire.frames;
+	if (wire.largest > cell->largest)
+		cell->largest = wire.largest;
+}
+
+SEC("tc")
+int losscast(struct __sk_buff *skb)
+{
+	record(measure(skb));
+	// This hands the packet to the next program or filter. TCX_NEXT has the same value.
+	return TC_ACT_UNSPEC;
+}
+
+char _license[] SEC("license") = "Apache-2.0";

@@ -1,0 +1,190 @@
+// Package counter counts an interface's bytes per time slot inside the kernel,
+// with an eBPF program at the tc hooks. No packet reaches user space, so reading
+// costs the same at any packet rate. It needs Linux 5.8.
+package counter
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
+)
+
+// objectName is what bpftool and tc call the program, the map and the filter.
+const objectName = "losscast"
+
+// Hook is a place in the kernel's packet path.
+type Hook int
+
+// The hooks. Egress is ahead of the qdisc, and so sees what the qdisc goes on to drop.
+const (
+	Ingress Hook = iota
+	Egress
+)
+
+// Options says what to count.
+type Options struct {
+	Interface int  // its index
+	Ethernet  bool // otherwise packets begin with their IP header
+	Hooks     []Hook
+	Slot      time.Duration
+	Overhead  int // bytes added to each frame
+}
+
+// Counts is a run of slots.
+type Counts struct {
+	Bytes   []uint64 // for each slot; valid until the next Read
+	Frames  uint64
+	Largest uint64
+}
+
+// Counter is an attached counter. It is not safe for concurrent use.
+type Counter struct {
+	ring        *ring
+	overhead    int64
+	attachments []attachment
+	bytes       []uint64
+}
+
+// attachment holds a program at a hook.
+type attachment interface {
+	check() error
+	detach() error
+}
+
+type attachFunc func(index int, hook Hook, program *ebpf.Program) (attachment, error)
+
+// Open starts counting. Without the rights to, its error matches os.ErrPermission.
+func Open(options Options) (*Counter, error) { return open(options, attachBest) }
+
+func open(options Options, attach attachFunc) (*Counter, error) {
+	offset, err := clockOffset()
+	if err != nil {
+		return nil, err
+	}
+	ring, err := newRing(options.Slot)
+	if err != nil {
+		return nil, plainly("creating the eBPF map", err)
+	}
+	c := &Counter{ring: ring, overhead: int64(options.Overhead)}
+	for _, hook := range options.Hooks {
+		p := program{ring: ring, hook: hook, clockOffset: offset}
+		if options.Ethernet {
+			p.linkHeader = ethernetHeader
+		}
+		if err := c.add(p, options.Interface, attach); err != nil {
+			return nil, errors.Join(err, c.Close())
+		}
+	}
+	return c, nil
+}
+
+func (c *Counter) add(p program, index int, attach attachFunc) error {
+	loaded, err := p.load()
+	if err != nil {
+		return plainly("loading the eBPF program", err)
+	}
+	defer loaded.Close() // the attachment keeps it alive
+	attached, err := attach(index, p.hook, loaded)
+	if err != nil {
+		return plainly("attaching the eBPF program", err)
+	}
+	c.attachments = append(c.attachments, attached)
+	return nil
+}
+
+// plainly words a failure for an operator. The library's advice on a refusal is
+// for programmers, and the verifier's EACCES is not about rights.
+func plainly(doing string, err error) error {
+	if _, rejected := errors.AsType[*ebpf.VerifierError](err); rejected && !errors.Is(err, unix.EPERM) {
+		return fmt.Errorf("%s, which needs Linux 5.8 or later: %s", doing, err.Error())
+	}
+	if errors.Is(err, os.ErrPermission) {
+		return fmt.Errorf("%s: %w", doing, os.ErrPermission)
+	}
+	return fmt.Errorf("%s: %w", doing, err)
+}
+
+// Read returns the slots from first up to end, which must all be over. It
+// reports false if the kernel has begun to overwrite them.
+func (c *Counter) Read(first, end int64) (Counts, bool) {
+	if !c.ring.holds(first) {
+		return Counts{}, false
+	}
+	c.bytes = slices.Grow(c.bytes[:0], int(end-first))[:end-first]
+	clear(c.bytes)
+	counts := Counts{Bytes: c.bytes}
+	c.ring.sum(first, c.overhead, &counts)
+	return counts, c.ring.holds(first)
+}
+
+// Check returns an error if somebody has removed the counter from its interface.
+func (c *Counter) Check() error {
+	for _, attached := range c.attachments {
+		if err := attached.check(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Close removes the counter.
+func (c *Counter) Close() (err error) {
+	for _, attached := range c.attachments {
+		err = errors.Join(err, attached.detach())
+	}
+	c.ring.close()
+	return err
+}
+
+func attachBest(index int, hook Hook, program *ebpf.Program) (attachment, error) {
+	attached, err := attachTCX(index, hook, program)
+	if errors.Is(err, ebpf.ErrNotSupported) {
+		return attachClsact(index, hook, program)
+	}
+	return attached, err
+}
+
+// tcx is an attachment that the kernel undoes when the process ends, however it ends.
+type tcx struct{ link link.Link }
+
+func attachTCX(index int, hook Hook, program *ebpf.Program) (attachment, error) {
+	point := ebpf.AttachTCXIngress
+	if hook == Egress {
+		point = ebpf.AttachTCXEgress
+	}
+	// First in line, because a program that gives a verdict hides the packet from the rest.
+	attached, err := link.AttachTCX(link.TCXOptions{Interface: index, Program: program, Attach: point, Anchor: link.Head()})
+	if errors.Is(err, unix.ERANGE) {
+		return nil, errors.New("the hook holds as many programs as the kernel allows; capture it fewer times")
+	}
+	if err != nil {
+		return nil, err
+	}
+	return tcx{attached}, nil
+}
+
+func (tcx) check() error    { return nil } // tc cannot remove a link
+func (t tcx) detach() error { return t.link.Close() }
+
+// clockOffset returns how far this process's monotonic clock is ahead of the
+// one that eBPF reads. They differ inside a time namespace.
+func clockOffset() (time.Duration, error) {
+	text, err := os.ReadFile("/proc/self/timens_offsets")
+	if errors.Is(err, os.ErrNotExist) {
+		return 0, nil
+	}
+	var seconds, nanoseconds time.Duration
+	if err == nil {
+		_, err = fmt.Sscanf(string(text), "monotonic %d %d", &seconds, &nanoseconds)
+	}
+	if err != nil {
+		return 0, fmt.Errorf("reading the time namespace's offset: %w", err)
+	}
+	return seconds*time.Second + nanoseconds, nil
+}

@@ -1,0 +1,202 @@
+// Package live counts the packets that pass an interface, with eBPF or libpcap.
+package live
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/losscast/losscast/capture/internal/live/iface"
+	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/clock"
+)
+
+// ErrPermission is wrapped by State.Err when the process lacks the rights to capture.
+var ErrPermission = errors.New("no permission to capture")
+
+// errGap means that a sound capture has lost its place, and must start afresh.
+var errGap = errors.New("the capture lost its place")
+
+const (
+	batchInterval = 250 * time.Millisecond
+	longestStall  = 2 * time.Second
+	firstRetry    = 100 * time.Millisecond
+	slowestRetry  = 2 * time.Second
+)
+
+// liveSource is an open capture, by either method.
+type liveSource interface {
+	// read works until the monotonic clock reaches deadline, and returns the slots that have closed.
+	read(deadline time.Duration) (Batch, error)
+	// recheck is called when the interface's settings, qdiscs or filters have changed.
+	recheck() error
+	close()
+}
+
+// Run captures until ctx ends, and then returns promptly. It never gives up: it
+// tells sink what is wrong, and keeps trying to open the interface by name.
+func Run(ctx context.Context, spec Spec, sink Sink) {
+	if spec.Direction == "" {
+		spec.Direction = config.In
+	}
+	// Only libpcap can honour these settings.
+	if spec.Method == "" || spec.Method == config.Auto && needsPcap(spec) {
+		spec.Method = config.Pcap
+	}
+	l := live{spec: spec, sink: sink, retry: firstRetry}
+	for ctx.Err() == nil {
+		state := l.attempt(ctx)
+		if state.Err == nil || errors.Is(state.Err, errGap) || errors.Is(state.Err, iface.ErrLostTrack) {
+			continue
+		}
+		l.announce(state)
+		clock.Sleep(ctx, l.retry)
+		l.retry = min(2*l.retry, slowestRetry)
+	}
+}
+
+func needsPcap(spec Spec) bool { return spec.Filter != "" || spec.Promiscuous || spec.ERSPAN }
+
+// live is what Run keeps from one attempt to the next.
+type live struct {
+	spec      Spec
+	sink      Sink
+	retry     time.Duration
+	announced string
+}
+
+// attempt opens the capture and runs it until it fails or ctx ends.
+func (l *live) attempt(ctx context.Context) State {
+	watch, err := iface.Open(l.spec.Interface)
+	if err != nil {
+		return l.state(l.spec.Method, err)
+	}
+	defer watch.Close()
+	source, state := l.open(watch)
+	if state.Err != nil {
+		return state
+	}
+	defer source.close()
+	opened := clock.Now()
+	l.announce(state)
+	state.Err = l.pump(ctx, watch, source, opened)
+	return state
+}
+
+func (l *live) open(watch *iface.Watch) (liveSource, State) {
+	if l.spec.Method == config.Pcap {
+		source, err := openSniffer(l.spec, watch)
+		return source, l.state(config.Pcap, withFix(err, "cap_net_raw"))
+	}
+	source, err := openCounter(l.spec, watch)
+	if err == nil || l.spec.Method == config.EBPF {
+		return source, l.state(config.EBPF, withFix(err, "cap_bpf,cap_net_admin"))
+	}
+
+	const rightsForBoth = "cap_bpf,cap_net_admin,cap_net_raw"
+	source, pcapErr := openSniffer(l.spec, watch)
+	if pcapErr != nil {
+		return nil, l.state(config.EBPF, withFix(fmt.Errorf("%w; %w", err, pcapErr), rightsForBoth))
+	}
+	state := l.state(config.Pcap, nil)
+	cost := "spends CPU time on every packet"
+	if state.Departures {
+		cost += " and sees only what leaves the qdisc, not what it drops"
+	}
+	state.Fallback = fmt.Sprintf("using libpcap, which %s, because eBPF is not available: %v", cost, withFix(err, rightsForBoth))
+	return source, state
+}
+
+func (l *live) state(method config.Method, err error) State {
+	if method == config.Auto {
+		method = config.EBPF
+	}
+	return State{Err: err, Method: method, Departures: method == config.Pcap && l.spec.Direction != config.In}
+}
+
+// withFix adds the remedy to an error about rights, and leaves any other as it is.
+func withFix(err error, capabilities string) error {
+	if !errors.Is(err, os.ErrPermission) {
+		return err
+	}
+	program, pathErr := os.Executable()
+	if pathErr != nil {
+		program = os.Args[0]
+	}
+	if strings.ContainsAny(program, " \t'\"\\$&;()<>|*?[#`") {
+		program = "'" + strings.ReplaceAll(program, "'", `'\''`) + "'"
+	}
+	return fmt.Errorf("%w (%w): run with sudo, or grant the rights once with `sudo setcap %s+ep %s`", ErrPermission, err, capabilities, program)
+}
+
+func (l *live) announce(state State) {
+	// Errors are made anew on each attempt, so only their words can be compared.
+	if words := fmt.Sprint(state); words != l.announced {
+		l.announced = words
+		l.sink.Changed(state)
+	}
+}
+
+// pump hands on each batch once it knows that the link was up, and the process awake, throughout.
+func (l *live) pump(ctx context.Context, watch *iface.Watch, source liveSource, last time.Duration) error {
+	for ctx.Err() == nil {
+		// All captures share their deadlines, so that the process wakes once for them.
+		batch, readErr := source.read(clock.Now().Truncate(batchInterval) + batchInterval)
+		changed, err := watch.Check()
+		err = cmp.Or(err, readErr) // in this order, because the watch words a dead link better
+		if err == nil && changed {
+			err = source.recheck()
+		}
+		if err != nil {
+			return err
+		}
+		now := clock.Now()
+		if now-last > longestStall {
+			return errGap
+		}
+		last, l.retry = now, firstRetry
+		l.sink.Count(batch)
+	}
+	return nil
+}
+
+// nextWholeSlot returns the first slot that a capture which is open now sees from its start.
+func nextWholeSlot(slot time.Duration) int64 { return int64(clock.Now()/slot) + 1 }
+
+// Spec describes one live capture.
+type Spec struct {
+	config.Capture
+	Slot     time.Duration
+	Overhead int // bytes added to each frame
+}
+
+// Batch is a run of slots that a capture saw whole. Slot n begins when
+// CLOCK_MONOTONIC reads n × Spec.Slot. Batches come in order and never overlap;
+// a slot that is in none of them is a gap.
+type Batch struct {
+	First   int64
+	Bytes   []uint64 // for each slot; valid only during the call
+	Packets uint64   // frames on the wire, so a GSO packet counts as several
+	Largest uint64   // the largest frame, as nearly as the method can tell
+	Missed  uint64   // packets that the capture itself dropped since the last batch
+}
+
+// State is how a live capture is doing.
+type State struct {
+	Err        error         // why it is down, with the fix; nil when it is up
+	Method     config.Method // Pcap or EBPF
+	Departures bool          // it sits behind the qdisc, and cannot see arrivals
+	Fallback   string        // why Auto could not have eBPF, and what that costs
+}
+
+// Sink receives a live capture's output, from one goroutine.
+type Sink interface {
+	// Count is called a few times a second while the capture is up, on a silent link too.
+	Count(Batch)
+	// Changed is called after the first attempt to open, and when the state changes.
+	Changed(State)
+}

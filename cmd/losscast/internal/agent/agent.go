@@ -1,0 +1,227 @@
+// Package agent is the daemon's loop. It runs each queue's captures and poller,
+// keeps their windows, and has the model turn them into reports.
+package agent
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"maps"
+	"reflect"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/losscast/losscast/capture"
+	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/modelname"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/window"
+	"github.com/losscast/losscast/model"
+	"github.com/losscast/losscast/poller"
+)
+
+// Options holds what the agent needs beside its configuration.
+type Options struct {
+	Log *slog.Logger
+	// Capture runs one capture until its context ends, like capture.Run.
+	Capture func(context.Context, capture.Spec, capture.Sink)
+	// Evaluate turns a window into a report, like model.Evaluator.Evaluate.
+	Evaluate func(*model.Evaluator, *window.Snapshot, model.Options) *report.Report
+	// StuckAfter is how long a loop may make no progress before the agent is unhealthy.
+	StuckAfter time.Duration
+	Demo       bool
+}
+
+// Agent watches the queues of one configuration at a time. Its methods are safe
+// for concurrent use.
+type Agent struct {
+	Options
+	reloads chan *Setup
+	// current is replaced whole, and only by Run.
+	current atomic.Pointer[generation]
+
+	loops        []heartbeat // the scheduler's, then each worker's
+	reloadFailed atomic.Bool
+	panics       atomic.Uint64
+	denied       chan error
+}
+
+// A generation is what one configuration set running.
+type generation struct {
+	*Setup
+	loadedAt time.Time
+	replaced chan struct{} // closed when the next generation is in force
+	groups   map[string]*group
+	devices  map[string]*device
+}
+
+// New returns an agent that does nothing until Run.
+func New(options Options) *Agent {
+	a := &Agent{Options: options, reloads: make(chan *Setup), denied: make(chan error, 1), loops: make([]heartbeat, 1+workerCount())}
+	a.current.Store(&generation{replaced: make(chan struct{})})
+	return a
+}
+
+// Run watches the queues until ctx ends. It gives up at once if a capture of the
+// first configuration lacks the rights to start, since waiting cannot mend that.
+func (a *Agent) Run(ctx context.Context, setup *Setup) error {
+	ctx, cancel := context.WithCancel(ctx)
+	a.apply(ctx, setup)
+	go a.schedule(ctx) // not waited for: a stuck model must not hold up the exit
+	defer func() {
+		cancel()
+		a.current.Load().stop()
+	}()
+
+	denied := a.denied
+	for {
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-denied:
+			return err
+		case setup := <-a.reloads:
+			denied = nil
+			a.apply(ctx, setup)
+			a.reloadFailed.Store(false)
+			a.Log.Info("configuration reloaded", "queues", len(setup.Queues))
+		}
+	}
+}
+
+// Reload replaces the configuration by what load returns, and keeps the windows
+// of the queues that it leaves unchanged. If load fails, the old one stands.
+func (a *Agent) Reload(ctx context.Context, load func() (*Setup, error)) {
+	setup, err := load()
+	if err != nil {
+		a.reloadFailed.Store(true)
+		a.Log.Error("reload refused; the old configuration stays in force", "err", err)
+		return
+	}
+	select {
+	case a.reloads <- setup:
+	case <-ctx.Done():
+	}
+}
+
+func (a *Agent) apply(ctx context.Context, setup *Setup) {
+	old := a.current.Load()
+	next := &generation{Setup: setup, loadedAt: time.Now(), replaced: make(chan struct{}), groups: map[string]*group{}, devices: map[string]*device{}}
+	retired := &generation{groups: maps.Clone(old.groups), devices: maps.Clone(old.devices)}
+
+	var fresh []*group
+	for _, queue := range setup.Queues {
+		spec := setup.specOf(queue)
+		g := old.groups[queue.Name]
+		if g != nil && reflect.DeepEqual(g.spec, spec) {
+			delete(retired.groups, queue.Name)
+		} else {
+			g = newGroup(a, spec)
+			fresh = append(fresh, g)
+		}
+		g.setTarget(queue)
+		next.groups[queue.Name] = g
+	}
+	for _, settings := range setup.Devices {
+		d := newDevice(settings, setup, next.groups)
+		if running := old.devices[settings.Name]; running != nil && running.same(d) {
+			delete(retired.devices, settings.Name)
+			d = running
+		}
+		next.devices[settings.Name] = d
+	}
+
+	retired.stop()
+	for _, g := range fresh {
+		g.start(ctx)
+	}
+	for name, d := range next.devices {
+		if d != old.devices[name] {
+			d.start(ctx)
+		}
+	}
+	a.current.Store(next)
+	close(old.replaced)
+}
+
+// stop ends every source, all at once, and waits for them.
+func (g *generation) stop() {
+	var wait sync.WaitGroup
+	for _, group := range g.groups {
+		wait.Go(group.stop)
+	}
+	for _, device := range g.devices {
+		wait.Go(device.stop)
+	}
+	wait.Wait()
+}
+
+// queues returns every queue, by name.
+func (g *generation) queues() (all []*queue) {
+	for _, group := range g.groups {
+		all = group.appendQueues(all)
+	}
+	// A pattern can arrive at a name that is also configured; the configured one wins.
+	slices.SortFunc(all, func(a, b *queue) int {
+		return cmp.Or(cmp.Compare(a.name, b.name), cmp.Compare(b.group.spec.Name, a.group.spec.Name))
+	})
+	return slices.CompactFunc(all, func(a, b *queue) bool { return a.name == b.name })
+}
+
+func (g *generation) models() []string {
+	if g.Models == nil {
+		return []string{modelname.Replay, modelname.HD, modelname.HBSP, modelname.Gaussian}
+	}
+	return g.Models
+}
+
+// A task is a set of goroutines that end together.
+type task struct {
+	cancel context.CancelFunc
+	wait   sync.WaitGroup
+}
+
+func (t *task) begin(ctx context.Context) context.Context {
+	ctx, t.cancel = context.WithCancel(ctx)
+	return ctx
+}
+
+func (t *task) stop() {
+	t.cancel()
+	t.wait.Wait()
+}
+
+// A device is the one poller of an SNMP agent, and the groups that it feeds.
+type device struct {
+	task
+	settings config.Device
+	profiles *poller.Profiles
+	groups   map[string]*group
+}
+
+func newDevice(settings config.Device, setup *Setup, groups map[string]*group) *device {
+	d := &device{settings: settings, profiles: setup.profiles, groups: map[string]*group{}}
+	for _, queue := range setup.queuesOf(settings) {
+		d.groups[queue.Name] = groups[queue.Name]
+	}
+	return d
+}
+
+func (d *device) same(other *device) bool {
+	return d.settings == other.settings && maps.Equal(d.groups, other.groups) && reflect.DeepEqual(d.profiles, other.profiles)
+}
+
+func (d *device) start(ctx context.Context) {
+	ctx = d.begin(ctx)
+	var queues []config.Queue
+	for _, name := range slices.Sorted(maps.Keys(d.groups)) {
+		queues = append(queues, d.groups[name].spec.Queue)
+	}
+	if len(queues) > 0 {
+		d.wait.Go(func() {
+			poller.PollDevice(ctx, d.settings, queues, d.profiles, func(r poller.Result) { d.groups[r.Queue].polled(r) })
+		})
+	}
+}
