@@ -59,10 +59,18 @@ func (p *Polls) Observed() report.Observed {
 	return observed
 }
 
-// Interval is the bytes offered between two readings of a counter.
+// Interval is how far a queue's counters moved between two readings.
 type Interval struct {
 	Seconds float64 `json:"seconds"`
-	Bytes   float64 `json:"bytes"`
+	Bytes   float64 `json:"bytes"` // offered, so with those that were dropped
+
+	// Offset is its start, in seconds from that of the arrivals, or else of the window.
+	Offset  maybe.Float `json:"offset_seconds,omitzero"`
+	Packets maybe.Float `json:"packets,omitzero"` // offered
+	Dropped maybe.Float `json:"dropped_bytes,omitzero"`
+	Drops   maybe.Float `json:"drops,omitzero"`                 // as the queue counts them: in packets, or in buffers of several
+	Peak    maybe.Float `json:"peak_depth_bytes,omitzero"`      // the deepest that the queue was
+	Rate    maybe.Float `json:"rate_bytes_per_second,omitzero"` // the link's, at the time
 }
 
 // AssumedPacket is the bytes taken for a packet where nothing has measured one.

@@ -32,6 +32,10 @@ type Reading struct {
 	Burst float64      // a token bucket's credit in bytes, which Depth does not include
 	Rate  maybe.Float  // bytes per second
 
+	// Framing is what Rate charges for a frame beyond the bytes that the counters count.
+	Framing report.Framing
+	// Peak is the deepest that the queue was since the last reading, where the device keeps that.
+	Peak       Depth
 	Discipline *report.Discipline // nil unless the source says how the queue is configured
 
 	Delta   Delta
