@@ -35,10 +35,12 @@ type Queue struct {
 	Handle       string        // one qdisc or class of Interface ("1:10"), or a pattern
 	PollInterval time.Duration // how often that qdisc is read
 
-	Rate     float64      // overrides the device's
-	Buffer   units.Buffer // overrides the device's; includes Burst
-	Burst    float64      // the part of Buffer that is a token bucket's credit, and adds no delay
-	Overhead int          // bytes that the link adds to each frame; may be negative
+	Rate   float64      // overrides the device's
+	Buffer units.Buffer // overrides the device's; includes Burst
+	Burst  float64      // the part of Buffer that is a token bucket's credit, and adds no delay
+	// Discipline stands in for the queue's own, for a device that reports none.
+	Discipline string
+	Overhead   int // bytes that the link adds to each frame; may be negative
 
 	Slot        time.Duration // 0 lets the agent choose
 	LossTarget  float64

@@ -27,6 +27,8 @@ type Options struct {
 	Rate   float64
 	Buffer Buffer
 	Growth float64
+	// Discipline is "fifo", "sfq", "codel", "fq_codel" or "cake", with Linux's default settings.
+	Discipline string
 
 	Models  []string // the comparison models to run
 	Horizon float64  // the seconds that the chance of overflow looks ahead

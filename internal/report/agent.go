@@ -18,7 +18,9 @@ type Scenario struct {
 	Rate   float64
 	Buffer units.Buffer
 	Growth float64 // a factor on the traffic
-	Detail bool    // fill in the report's Detail
+	// Discipline is one of DisciplineNames, to put in the place of the queue's own.
+	Discipline string
+	Detail     bool // fill in the report's Detail
 }
 
 // Status is the state of the agent as a whole.

@@ -43,20 +43,29 @@ const (
 	LoadUnknown    Code = "load_unknown"    // depth, but no counter of bytes
 	NeverBusy      Code = "never_busy"      // the polled depth was nearly always 0
 	Stale          Code = "stale"           // the evaluation is overdue
+	Unexplained    Code = "unexplained"     // no plausible fit makes the model agree with the counters
 	InternalError  Code = "internal_error"
 )
 
 // Caveats. DeparturesOnly and CaptureDrops serve as caveats too.
 const (
-	Overloaded  Code = "overloaded"   // the mean rate is at or above the link's
-	SlotCoarse  Code = "slot_coarse"  // the slot is long beside the buffer's drain time
-	NotGaussian Code = "not_gaussian" // the inversion's assumption fails
-	NotFIFO     Code = "not_fifo"     // AQM, a borrowing class, or several queues taken as one
-	Assumed     Code = "assumed"      // a figure that nobody gave was assumed
-	Gaps        Code = "gaps"         // time was left out
-	Fallback    Code = "fallback"     // libpcap stands in for eBPF
-	DeviceLimit Code = "device_limit" // something that the device does not report
-	InputFile   Code = "input_file"   // something odd in a file that was read
+	Overloaded     Code = "overloaded"      // the mean rate is at or above the link's
+	SlotCoarse     Code = "slot_coarse"     // the slot is long beside the buffer's drain time
+	NotGaussian    Code = "not_gaussian"    // the inversion's assumption fails
+	NotFIFO        Code = "not_fifo"        // the queue is predicted by the nearest discipline, or shares its rate
+	Assumed        Code = "assumed"         // a figure that nobody gave was assumed
+	Gaps           Code = "gaps"            // time was left out
+	Fallback       Code = "fallback"        // libpcap stands in for eBPF
+	DeviceLimit    Code = "device_limit"    // something that the device does not report
+	Fitted         Code = "fitted"          // the model was fitted to the queue's counters
+	ArrivalsDiffer Code = "arrivals_differ" // the capture was scaled to what the queue was offered
+	Oversized      Code = "oversized"       // packets are larger than a token bucket
+	RateChanged    Code = "rate_changed"    // within the window
+	Adaptive       Code = "adaptive"        // the traffic takes whatever rate there is
+	Redirected     Code = "redirected"      // what the interface receives is shaped on another
+	NotCongestion  Code = "not_congestion"  // discards that load cannot explain
+	WeakEvidence   Code = "weak_evidence"   // what would narrow the intervals
+	InputFile      Code = "input_file"      // something odd in a file that was read
 )
 
 // Verdict is the verdict of a report that has n for its reason.

@@ -26,8 +26,15 @@ type Choice struct {
 	Buffer   maybe.Float `json:"buffer_bytes"`
 	Loss     maybe.Float `json:"loss_ratio"`
 	DelayP99 maybe.Float `json:"delay_p99_seconds"`
-	Meets    bool        `json:"meets_target"`
-	Remark   string      `json:"remark,omitempty"`
+
+	// These are the ends of 90% intervals. A rate has one where it was searched for in traffic inferred from polls.
+	LossLow  maybe.Float `json:"loss_ratio_low,omitzero"`
+	LossHigh maybe.Float `json:"loss_ratio_high,omitzero"`
+	RateLow  maybe.Float `json:"rate_bytes_per_second_low,omitzero"`
+	RateHigh maybe.Float `json:"rate_bytes_per_second_high,omitzero"`
+
+	Meets  bool   `json:"meets_target"`
+	Remark string `json:"remark,omitempty"`
 }
 
 // Admission answers whether further traffic fits on the current link.

@@ -14,6 +14,7 @@ type Report struct {
 	Queue string    `json:"queue"`
 	At    time.Time `json:"at,omitzero"` // the window's end; zero for a trace with relative times
 
+	State State `json:"state"`
 	// Verdict is the answer in plain words: "loses 0.4%; 23 Mbit/s or a 140 kB
 	// buffer would meet the target".
 	Verdict string `json:"verdict"`
@@ -30,6 +31,9 @@ type Report struct {
 	Variance   []Variance       `json:"variance"`
 	Provision  Provision        `json:"gaussian_provisioning"`
 
+	// Classes holds a port's classes or tins, the worst first. A single queue has none.
+	Classes []Class `json:"classes,omitempty"`
+
 	Review  Review   `json:"review,omitzero"`   // daemon only
 	Sources []Source `json:"sources,omitempty"` // daemon only
 	Detail  *Detail  `json:"detail,omitempty"`  // only when asked for
@@ -38,6 +42,36 @@ type Report struct {
 // Valid reports whether the prediction can be trusted.
 func (r *Report) Valid() bool { return r.Reason == nil }
 
+// State is a queue's condition in one word. States appear as metric labels.
+type State string
+
+// The states.
+const (
+	Losing    State = "losing"    // above its loss target, by its counters or else by a sure prediction
+	AtRisk    State = "at_risk"   // expected to lose, short of headroom, or over its delay target
+	Saturated State = "saturated" // filled by traffic that adapts, under working AQM
+	Unknown   State = "unknown"   // no prediction, and no loss above the target in the counters
+	OK        State = "ok"
+)
+
+// States returns every state, the worst first.
+func States() []State { return []State{Losing, AtRisk, Saturated, Unknown, OK} }
+
+// LowHeadroom is the headroom below which a queue is at risk.
+const LowHeadroom = 1.25
+
+// Class is one class or tin of a port.
+type Class struct {
+	Name     string      `json:"name"` // as tc has it: "1:10", or "tin0" for cake's first
+	Kind     string      `json:"kind"` // of the qdisc that holds its packets
+	State    State       `json:"state"`
+	MeanRate maybe.Float `json:"mean_bytes_per_second"`
+	// Prediction has loss, marks, delay and headroom, which is how far all of the
+	// port's traffic can grow before this class misses the target. An idle class has none.
+	Prediction Prediction `json:"prediction"`
+	Observed   Observed   `json:"observed"`
+}
+
 // Link is the queue that the prediction assumed, and where each figure came from.
 type Link struct {
 	Rate         maybe.Float `json:"rate_bytes_per_second"`
@@ -45,6 +79,10 @@ type Link struct {
 	Burst        float64     `json:"burst_bytes"` // the part of Buffer that adds no delay
 	RateOrigin   string      `json:"rate_origin,omitempty"`
 	BufferOrigin string      `json:"buffer_origin,omitempty"`
+	// Framing is what Rate charges for a frame beyond the bytes that Buffer and the
+	// counters count. With a SizeTable, as tc's stab sets, they count it too.
+	Framing   Framing `json:"framing,omitzero"`
+	SizeTable bool    `json:"size_table,omitempty"`
 	// Discipline is nil for a queue that nothing describes, which is taken for a FIFO.
 	Discipline *Discipline `json:"discipline,omitempty"`
 }
@@ -77,9 +115,21 @@ type Prediction struct {
 	Loss     maybe.Float `json:"loss_ratio"`
 	LossLow  maybe.Float `json:"loss_ratio_low"` // a 90% interval around Loss
 	LossHigh maybe.Float `json:"loss_ratio_high"`
-	Basis    string      `json:"basis,omitempty"` // "replay", "model" or "depth"
+	Basis    string      `json:"basis,omitempty"` // "replay", "model", "depth" or "counters"
 	// Replayed is the share that the window's own packets would have lost.
 	Replayed maybe.Float `json:"replayed_loss_ratio"`
+
+	// Marks is the share of packets that AQM marks with ECN in place of a drop.
+	Marks maybe.Float `json:"mark_ratio,omitzero"`
+	// Adaptive says that the traffic takes whatever rate there is, as bulk TCP does.
+	// It then has no headroom, and no rate or buffer is required.
+	Adaptive bool `json:"adaptive,omitempty"`
+
+	// These are the ends of 90% intervals, where the traffic was inferred from polls.
+	HeadroomLow      maybe.Float `json:"headroom_ratio_low,omitzero"`
+	HeadroomHigh     maybe.Float `json:"headroom_ratio_high,omitzero"`
+	RequiredRateLow  maybe.Float `json:"required_rate_bytes_per_second_low,omitzero"`
+	RequiredRateHigh maybe.Float `json:"required_rate_bytes_per_second_high,omitzero"`
 
 	Headroom       maybe.Float `json:"headroom_ratio"`
 	RequiredRate   maybe.Float `json:"required_rate_bytes_per_second"`
@@ -88,6 +138,8 @@ type Prediction struct {
 
 	Delay             Delay        `json:"delay_seconds"`
 	DelayDistribution Distribution `json:"delay_distribution"` // of the packets that get through
+	// SparseDelay is what a call or a ping waits under flow queueing. Delay is then that of bulk traffic.
+	SparseDelay Delay `json:"sparse_delay_seconds,omitzero"`
 
 	// Overflow is the chance that the queue, from its depth now, overflows within Horizon.
 	Overflow maybe.Float `json:"overflow_probability"`
@@ -113,17 +165,37 @@ type Distribution struct {
 
 // Observed is what the queue's own counters and gauge say for the window.
 type Observed struct {
-	Loss          maybe.Float `json:"loss_ratio"`
-	Depth         maybe.Float `json:"depth_bytes"` // the latest sample
-	DepthSamples  int         `json:"depth_samples"`
-	OfferedOrigin string      `json:"offered_origin,omitempty"`
-	DropsOrigin   string      `json:"drops_origin,omitempty"`
-	DepthOrigin   string      `json:"depth_origin,omitempty"`
+	Loss         maybe.Float `json:"loss_ratio"`
+	Depth        maybe.Float `json:"depth_bytes"` // the latest sample
+	DepthSamples int         `json:"depth_samples"`
+
+	// These are for AQM. Filtered ACKs are no part of Loss.
+	Overflowed   maybe.Float `json:"overflow_loss_ratio,omitzero"` // the part of Loss that found the queue full
+	Marks        maybe.Float `json:"mark_ratio,omitzero"`          // of the packets
+	FilteredACKs maybe.Float `json:"filtered_ack_ratio,omitzero"`  // of the packets
+	Delay        OwnDelay    `json:"delay_seconds,omitzero"`
+	// Saturation is the share of the time for which traffic that adapts filled the link.
+	Saturation maybe.Float `json:"saturated_ratio,omitzero"`
+
+	OfferedOrigin string `json:"offered_origin,omitempty"`
+	DropsOrigin   string `json:"drops_origin,omitempty"`
+	DepthOrigin   string `json:"depth_origin,omitempty"`
 }
+
+// OwnDelay is the delay as cake itself measures it, at the latest poll.
+type OwnDelay struct {
+	Mean   maybe.Float `json:"mean"`
+	Peak   maybe.Float `json:"peak"`
+	Sparse maybe.Float `json:"sparse"`
+}
+
+// Unfitted names the entry of Models that holds the headline before any fit to the queue's counters.
+const Unfitted = "unfitted"
 
 // Model is one method's own answer.
 type Model struct {
 	Loss       maybe.Float `json:"loss_ratio"`
+	Marks      maybe.Float `json:"mark_ratio,omitzero"`
 	Scale      maybe.Float `json:"scale_seconds,omitzero"`
 	MeanQueue  maybe.Float `json:"mean_queue_bytes,omitzero"`
 	DelayP99   maybe.Float `json:"delay_p99_seconds,omitzero"`

@@ -30,6 +30,14 @@ type Arrivals struct {
 	Packets      float64 `json:"packets"`
 	LargestFrame float64 `json:"largest_frame_bytes"`
 	Missed       float64 `json:"missed_packets"` // dropped by the capture itself
+
+	// These are known only where the queue's own host counted the packets.
+	Overhead      float64     `json:"overhead_bytes,omitempty"` // for each frame, which Bytes includes
+	Charged       float64     `json:"charged_bytes,omitempty"`  // the total by the link's whole framing
+	Buffers       float64     `json:"buffers,omitempty"`        // the kernel's, each of which may hold many frames
+	LargestBuffer float64     `json:"largest_buffer_bytes,omitempty"`
+	Responsive    maybe.Float `json:"responsive_ratio,omitzero"` // the share of the bytes that is TCP or QUIC
+
 	// Departures is set when the capture sits behind the queue, and so has
 	// seen neither its bursts nor its drops.
 	Departures bool `json:"departures"`
@@ -48,12 +56,29 @@ type Polls struct {
 	Intervals  []Interval  `json:"intervals"`   // oldest first
 	Loss       maybe.Float `json:"loss_ratio"`
 	PacketSize maybe.Float `json:"mean_packet_bytes"`
+	Stale      bool        `json:"stale_depth,omitempty"` // the last of Depths is too old to pass for the present
+
+	// The rest is for this host's qdiscs, whose counters are Exact to the moment of the poll.
+	Exact bool `json:"exact,omitempty"`
+	// While a queue stood: the size of the kernel's buffers in it, and the number of flows.
+	BufferSize maybe.Float `json:"waiting_buffer_bytes,omitzero"`
+	Flows      maybe.Float `json:"waiting_flows,omitzero"`
+	// These are as in report.Observed.
+	Overflowed   maybe.Float     `json:"overflow_loss_ratio,omitzero"`
+	Marks        maybe.Float     `json:"mark_ratio,omitzero"`
+	FilteredACKs maybe.Float     `json:"filtered_ack_ratio,omitzero"`
+	Delay        report.OwnDelay `json:"delay_seconds,omitzero"`
+	// Classes holds the polls of each leaf of the link's discipline, by name, if it has several.
+	Classes map[string]*Polls `json:"classes,omitempty"`
 }
 
 // Observed returns the polls as a report shows them.
 func (p *Polls) Observed() report.Observed {
-	observed := report.Observed{Loss: p.Loss, DepthSamples: len(p.Depths)}
-	if len(p.Depths) > 0 {
+	observed := report.Observed{
+		Loss: p.Loss, DepthSamples: len(p.Depths),
+		Overflowed: p.Overflowed, Marks: p.Marks, FilteredACKs: p.FilteredACKs, Delay: p.Delay,
+	}
+	if len(p.Depths) > 0 && !p.Stale {
 		observed.Depth = maybe.Of(p.Depths[len(p.Depths)-1])
 	}
 	return observed
@@ -68,7 +93,8 @@ type Interval struct {
 	Offset  maybe.Float `json:"offset_seconds,omitzero"`
 	Packets maybe.Float `json:"packets,omitzero"` // offered
 	Dropped maybe.Float `json:"dropped_bytes,omitzero"`
-	Drops   maybe.Float `json:"drops,omitzero"`                 // as the queue counts them: in packets, or in buffers of several
+	Drops   maybe.Float `json:"drops,omitzero"` // as the queue counts them: in packets, or in buffers of several
+	Marks   maybe.Float `json:"marks,omitzero"`
 	Peak    maybe.Float `json:"peak_depth_bytes,omitzero"`      // the deepest that the queue was
 	Rate    maybe.Float `json:"rate_bytes_per_second,omitzero"` // the link's, at the time
 }
