@@ -33,7 +33,7 @@ func openCounter(spec Spec, watch *iface.Watch) (liveSource, error) {
 		hooks = append(hooks, counter.Ingress)
 	}
 	c, err := counter.Open(counter.Options{
-		Interface: watch.Index, Ethernet: watch.Ethernet, Hooks: hooks, Slot: spec.Slot, Overhead: spec.Overhead,
+		Interface: watch.Index, Ethernet: watch.Ethernet, Hooks: hooks, Slot: spec.Slot, Overhead: spec.Overhead, Framing: spec.Framing,
 	})
 	if err != nil {
 		return nil, err
@@ -49,7 +49,10 @@ func (s *counterSource) read(deadline time.Duration) (Batch, error) {
 	if !intact {
 		return Batch{First: s.next}, nil
 	}
-	return Batch{First: first, Bytes: counts.Bytes, Packets: counts.Frames, Largest: counts.Largest}, nil
+	return Batch{
+		First: first, Bytes: counts.Bytes, Packets: counts.Frames, Largest: counts.Largest,
+		Buffers: counts.Buffers, LargestBuffer: counts.LargestBuffer, Charged: counts.Charged,
+	}, nil
 }
 
 func (s *counterSource) recheck() error { return s.counter.Check() }

@@ -46,6 +46,7 @@ func TestMain(m *testing.M) {
 type event struct {
 	First, End                      int64
 	Bytes, Packets, Largest, Missed uint64
+	Buffers, LargestBuffer, Charged uint64
 	Busy                            []int64 `json:"-"` // the slots with bytes
 	State                           *stateEvent
 }
@@ -58,6 +59,7 @@ type stateEvent struct {
 
 func batchEvent(b Batch) event {
 	e := event{First: b.First, End: b.First + int64(len(b.Bytes)), Packets: b.Packets, Largest: b.Largest, Missed: b.Missed}
+	e.Buffers, e.LargestBuffer, e.Charged = b.Buffers, b.LargestBuffer, b.Charged
 	for i, bytes := range b.Bytes {
 		if e.Bytes += bytes; bytes > 0 {
 			e.Busy = append(e.Busy, b.First+int64(i))
@@ -220,6 +222,9 @@ func (r *running) total() (total event) {
 		total.End, total.Largest = e.End, max(total.Largest, e.Largest)
 		total.Bytes += e.Bytes
 		total.Packets += e.Packets
+		total.Buffers += e.Buffers
+		total.LargestBuffer = max(total.LargestBuffer, e.LargestBuffer)
+		total.Charged += e.Charged
 		total.Busy = append(total.Busy, e.Busy...)
 	}
 	return total

@@ -13,6 +13,7 @@ import (
 	"github.com/losscast/losscast/capture/internal/live/iface"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/report"
 )
 
 // ErrPermission is wrapped by State.Err when the process lacks the rights to capture.
@@ -171,7 +172,8 @@ func nextWholeSlot(slot time.Duration) int64 { return int64(clock.Now()/slot) + 
 type Spec struct {
 	config.Capture
 	Slot     time.Duration
-	Overhead int // bytes added to each frame
+	Overhead int            // bytes added to each frame
+	Framing  report.Framing // what Batch.Charged is reckoned by
 }
 
 // Batch is a run of slots that a capture saw whole. Slot n begins when
@@ -183,6 +185,11 @@ type Batch struct {
 	Packets uint64   // frames on the wire, so a GSO packet counts as several
 	Largest uint64   // the largest frame, as nearly as the method can tell
 	Missed  uint64   // packets that the capture itself dropped since the last batch
+
+	// These three are as the queue has them, and so leave out Spec.Overhead.
+	Buffers       uint64 // the kernel's buffers, so a GSO packet counts once
+	LargestBuffer uint64 // in bytes, with the headers of all its frames
+	Charged       uint64 // the sum of Spec.Framing's charge for each frame; 0 without a framing
 }
 
 // State is how a live capture is doing.

@@ -2,7 +2,9 @@ package live
 
 import (
 	"errors"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -12,6 +14,7 @@ import (
 
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/testkit/testenv"
 	"github.com/losscast/losscast/internal/testkit/testnet"
 )
@@ -178,6 +181,36 @@ func TestLiveCountsAGSOPacketAsItsFrames(t *testing.T) {
 			c.expect(400, 400*1500)
 			if got := c.total().Largest; got != 1500 {
 				t.Errorf("the largest frame is %d, want 1500", got)
+			}
+		}
+	})
+}
+
+func TestLiveCountsBuffersAndChargesEachFrame(t *testing.T) {
+	eachMethod(t, func(t *testing.T, method config.Method) {
+		router := quietRouter(t)
+		router.Middle.Run("tc qdisc delete dev wan root")
+		captures := map[*running]uint64{}
+		for framing, charged := range map[report.Framing]uint64{
+			{}:                                0,
+			{Overhead: 24, MPU: 84}:           80*1538 + 5*84,
+			{Overhead: -4, Cells: report.ATM}: 80*32*53 + 5*53,
+			{Overhead: 8, MPU: 68, Cells: report.PTM}: 80*(1522+24) + 5*(68+2),
+		} {
+			in, out := liveSpec(method, "lan", config.In), liveSpec(method, "wan", config.Out)
+			in.Framing, out.Framing, out.Overhead = framing, framing, 10
+			captures[startLive(t, router.Middle, in)] = charged
+			captures[startLive(t, router.Middle, out)] = charged
+		}
+		settleAll(slices.Collect(maps.Keys(captures))...)
+
+		merged := upstream(router, 80, 1514)
+		merged.Segments = 40
+		sendFlood(t, merged)
+		sendFlood(t, upstream(router, 5, 50))
+		for c, charged := range captures {
+			if got := c.settle(); got.Buffers != 7 || got.LargestBuffer != 40*1514 || got.Charged != charged {
+				t.Errorf("got %+v, want 7 buffers, the largest of %d, charged %d", got, 40*1514, charged)
 			}
 		}
 	})

@@ -48,7 +48,7 @@ func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
 		watch:  watch,
 		sizer:  frame.Sizer{MTU: watch.MTU, Overhead: spec.Overhead, ERSPAN: spec.ERSPAN},
 		wall:   newWallClock(readWallOffset),
-		bins:   newOpenSlots(spec.Slot, nextWholeSlot(spec.Slot), longestStall+snifferLag+batchInterval),
+		bins:   newOpenSlots(spec, nextWholeSlot(spec.Slot), longestStall+snifferLag+batchInterval),
 	}, nil
 }
 

@@ -242,7 +242,7 @@ func TestPcapMakesAGapOfAClockStep(t *testing.T) {
 
 func TestOpenSlotsNeverMisfileAPacket(t *testing.T) {
 	const ms = time.Millisecond
-	slots := newOpenSlots(ms, 100, 6*ms)
+	slots := newOpenSlots(Spec{Slot: ms}, 100, 6*ms)
 	add := func(at time.Duration, bytes int) { slots.add(at, frame.Wire{Frames: 1, Bytes: bytes, Largest: bytes}) }
 	expect := func(limit time.Duration, want Batch) {
 		t.Helper()
@@ -256,11 +256,11 @@ func TestOpenSlotsNeverMisfileAPacket(t *testing.T) {
 	add(100*ms, 8)
 	add(103*ms, 16)
 	add(102*ms+1, 32)
-	expect(104*ms-1, Batch{First: 100, Bytes: []uint64{12, 0, 34}, Packets: 4, Largest: 32})
+	expect(104*ms-1, Batch{First: 100, Bytes: []uint64{12, 0, 34}, Packets: 4, Largest: 32, Buffers: 4, LargestBuffer: 32})
 
 	add(102*ms+2, 64) // too late
 	add(111*ms, 128)  // a lap ahead of slot 103
 	add(108*ms, 256)  // where slot 100 was
-	expect(109*ms, Batch{First: 103, Bytes: []uint64{16, 0, 0, 0, 0, 256}, Packets: 2, Largest: 256, Missed: 2})
+	expect(109*ms, Batch{First: 103, Bytes: []uint64{16, 0, 0, 0, 0, 256}, Packets: 2, Largest: 256, Buffers: 2, LargestBuffer: 256, Missed: 2})
 	expect(0, Batch{First: 109, Bytes: []uint64{}})
 }

@@ -13,6 +13,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
+
+	"github.com/losscast/losscast/internal/report"
 )
 
 // objectName is what bpftool and tc call the program, the map and the filter.
@@ -34,13 +36,16 @@ type Options struct {
 	Hooks     []Hook
 	Slot      time.Duration
 	Overhead  int // bytes added to each frame
+	Framing   report.Framing
 }
 
-// Counts is a run of slots.
+// Counts is a run of slots. Its totals are those of live.Batch.
 type Counts struct {
 	Bytes   []uint64 // for each slot; valid until the next Read
 	Frames  uint64
 	Largest uint64
+
+	Buffers, LargestBuffer, Charged uint64
 }
 
 // Counter is an attached counter. It is not safe for concurrent use.
@@ -73,7 +78,7 @@ func open(options Options, attach attachFunc) (*Counter, error) {
 	}
 	c := &Counter{ring: ring, overhead: int64(options.Overhead)}
 	for _, hook := range options.Hooks {
-		p := program{ring: ring, hook: hook, clockOffset: offset}
+		p := program{ring: ring, hook: hook, clockOffset: offset, framing: options.Framing}
 		if options.Ethernet {
 			p.linkHeader = ethernetHeader
 		}

@@ -14,11 +14,14 @@ import (
 )
 
 type counterCell struct {
-	_       structs.HostLayout
-	Slot    int64
-	Bytes   uint64
-	Frames  uint32
-	Largest uint32
+	_             structs.HostLayout
+	Slot          int64
+	Bytes         uint64
+	Frames        uint32
+	Largest       uint32
+	Merged        uint32
+	LargestMerged uint32
+	Charged       uint64
 }
 
 // Names of all BPF objects in the ELF.

@@ -1,9 +1,12 @@
 package counter
 
 import (
+	"math"
 	"time"
 
 	"github.com/cilium/ebpf"
+
+	"github.com/losscast/losscast/internal/report"
 )
 
 // ethernetHeader is the bytes ahead of the IP header on an Ethernet link.
@@ -15,6 +18,14 @@ type program struct {
 	hook        Hook
 	linkHeader  int64
 	clockOffset time.Duration
+	framing     report.Framing
+}
+
+func flag(set bool) int64 {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 func (p program) load() (*ebpf.Program, error) {
@@ -25,6 +36,8 @@ func (p program) load() (*ebpf.Program, error) {
 	settings := map[string]int64{
 		"slot_ns": int64(p.ring.slot), "clock_offset_ns": int64(p.clockOffset), "ring_length": int64(p.ring.length),
 		"link_header": p.linkHeader, "at_egress": int64(p.hook),
+		"framed": flag(p.framing != report.Framing{}), "atm": flag(p.framing.Cells == report.ATM), "ptm": flag(p.framing.Cells == report.PTM),
+		"overhead": int64(math.Round(p.framing.Overhead)), "mpu": int64(math.Round(max(p.framing.MPU, 0))),
 	}
 	spec := collection.Programs[objectName]
 	for i, instruction := range spec.Instructions {

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
@@ -23,12 +24,12 @@ const skbLen, skbGSOSegs, skbGSOSize = 0, 164, 176
 const verdictNext = -1
 
 // unattached returns a counter, and its program for the kernel's test harness to run.
-func unattached(tb testing.TB, slot time.Duration, hook Hook) (*Counter, *ebpf.Program) {
+func unattached(tb testing.TB, slot time.Duration, hook Hook, framing report.Framing) (*Counter, *ebpf.Program) {
 	testenv.NeedRoot(tb)
 	ring, err := newRing(slot)
 	must(tb, err)
 	tb.Cleanup(ring.close)
-	loaded, err := program{ring: ring, hook: hook, linkHeader: 14}.load()
+	loaded, err := program{ring: ring, hook: hook, linkHeader: 14, framing: framing}.load()
 	must(tb, err)
 	tb.Cleanup(func() { _ = loaded.Close() })
 	return &Counter{ring: ring}, loaded
@@ -69,7 +70,8 @@ func TestProgramMeasuresAPacketAndPassesItOn(t *testing.T) {
 		"not IP":               {make([]byte, 2014), 1000, 2, 2, 2028, 1014},
 	} {
 		t.Run(name, func(t *testing.T) {
-			counter, program := unattached(t, longSlot, Ingress)
+			framing := report.Framing{Overhead: -4, MPU: 100, Cells: report.ATM}
+			counter, program := unattached(t, longSlot, Ingress, framing)
 			context := make([]byte, skbGSOSize+4)
 			binary.NativeEndian.PutUint32(context[skbGSOSegs:], c.gsoSegs)
 			binary.NativeEndian.PutUint32(context[skbGSOSize:], c.gsoSize)
@@ -84,16 +86,23 @@ func TestProgramMeasuresAPacketAndPassesItOn(t *testing.T) {
 			if total := got.Bytes[0] + got.Bytes[1] + got.Bytes[2]; got.Frames != c.frames || total != c.bytes || got.Largest != c.largest {
 				t.Errorf("got %+v, want %d frames of %d bytes, the largest of %d", got, c.frames, c.bytes, c.largest)
 			}
+			var charged float64
+			for left := c.bytes; left > 0; left -= min(left, c.largest) {
+				charged += framing.Charge(float64(min(left, c.largest)))
+			}
+			if got.Buffers != 1 || got.LargestBuffer != c.bytes || float64(got.Charged) != charged {
+				t.Errorf("got %+v, want one buffer, charged %g", got, charged)
+			}
 		})
 	}
 }
 
 func TestAnEarlierLapIsNeitherAddedToNorRead(t *testing.T) {
-	counter, program := unattached(t, longSlot, Egress)
+	counter, program := unattached(t, longSlot, Egress, report.Framing{})
 	first := int64(clock.Now() / longSlot)
 	length := int64(counter.ring.length)
 	for key := range uint32(len(counter.ring.cells)) {
-		stale := cell{Slot: first&^(length-1) + int64(key)%length - 2*length, Bytes: 7777, Frames: 7, Largest: 1111}
+		stale := cell{Slot: first&^(length-1) + int64(key)%length - 2*length, Bytes: 7777, Frames: 7, Largest: 1111, Merged: 2, LargestMerged: 3333, Charged: 8888}
 		must(t, counter.ring.array.Put(key, &stale))
 	}
 	for _, payload := range []int{58, 158, 8} {
@@ -101,7 +110,8 @@ func TestAnEarlierLapIsNeitherAddedToNorRead(t *testing.T) {
 		must(t, err)
 	}
 	got, intact := counter.Read(first, first+3)
-	if !intact || got.Frames != 3 || got.Bytes[0]+got.Bytes[1]+got.Bytes[2] != 350 || got.Largest != 200 {
+	if !intact || got.Frames != 3 || got.Bytes[0]+got.Bytes[1]+got.Bytes[2] != 350 || got.Largest != 200 ||
+		got.Buffers != 3 || got.LargestBuffer != 200 || got.Charged != 0 {
 		t.Errorf("got %+v, want 3 frames of 350 bytes, the largest of 200", got)
 	}
 	if _, intact := counter.Read(first-length, first); intact {
@@ -171,7 +181,7 @@ func BenchmarkTargetEBPFTimeAPacket(b *testing.B) {
 			if user == "service" {
 				dropPerfmon(b)
 			}
-			_, ours := unattached(b, time.Millisecond, Egress)
+			_, ours := unattached(b, time.Millisecond, Egress, report.Framing{})
 			programs, best := []*ebpf.Program{ours, simplestCounter(b)}, []time.Duration{time.Hour, time.Hour}
 			const repeats = 100_000
 			run := ebpf.RunOptions{Data: packet(4, 20, unix.IPPROTO_UDP, 8, 1000), Repeat: repeats}

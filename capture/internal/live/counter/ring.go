@@ -94,6 +94,9 @@ func (r *ring) sum(first int64, overhead int64, counts *Counts) {
 			counts.Bytes[i] += uint64(max(0, int64(c.Bytes)+int64(c.Frames)*overhead))
 			counts.Frames += uint64(c.Frames)
 			counts.Largest = max(counts.Largest, uint64(max(0, int64(c.Largest)+overhead)))
+			counts.Buffers += uint64(c.Frames - c.Merged)
+			counts.LargestBuffer = max(counts.LargestBuffer, uint64(c.Largest), uint64(c.LargestMerged))
+			counts.Charged += c.Charged
 		}
 	}
 }

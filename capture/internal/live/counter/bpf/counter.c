@@ -23,12 +23,23 @@
 #define LINK_HEADER SETTING(link_header)         // bytes ahead of the IP header
 #define AT_EGRESS SETTING(at_egress)
 
+// The link's framing, as in report.Framing. Without one, the kernel strips the code that charges for it.
+#define FRAMED SETTING(framed)
+#define OVERHEAD ((__s64)SETTING(overhead))
+#define MPU ((__s64)SETTING(mpu))
+#define ATM SETTING(atm)
+#define PTM SETTING(ptm)
+
 // A cell is what one CPU counted in one slot.
 struct cell {
 	__s64 slot;
 	__u64 bytes;
 	__u32 frames;
 	__u32 largest;
+	// Only GSO packets write these two, so that plain ones cost no more for them.
+	__u32 merged; // frames that shared a buffer with an earlier one
+	__u32 largest_merged;
+	__u64 charged;
 };
 
 // The ring holds the latest slots of each CPU in turn. The loader sets its size.
@@ -108,6 +119,28 @@ static __always_inline struct wire measure(struct __sk_buff *skb)
 	return wire;
 }
 
+static __always_inline __u64 charge_frame(__u64 length)
+{
+	__s64 padded = length + OVERHEAD;
+	__u64 cost = padded > MPU ? padded : MPU;
+
+	if (ATM)
+		return (cost + 47) / 48 * 53;
+	if (PTM)
+		return cost + (cost + 63) / 64;
+	return cost;
+}
+
+// charge returns what the frames cost on the link. All but the last are of the largest size.
+static __always_inline __u64 charge(struct wire wire)
+{
+	__u64 full = wire.frames - 1;
+
+	if (full * wire.largest >= wire.bytes)
+		return wire.frames * charge_frame(wire.bytes / wire.frames);
+	return full * charge_frame(wire.largest) + charge_frame(wire.bytes - full * wire.largest);
+}
+
 // record adds the packet to this CPU's cell for the present slot. The hooks run
 // with bottom halves off, so nothing else writes that cell meanwhile.
 static __always_inline void record(struct wire wire)
@@ -119,14 +152,19 @@ static __always_inline void record(struct wire wire)
 	if (!cell)
 		return;
 	// What the cell holds from an earlier lap is overwritten.
-	if (__builtin_expect(cell->slot != slot, 0)) {
-		*cell = (struct cell){slot, wire.bytes, wire.frames, wire.largest};
-		return;
-	}
+	if (__builtin_expect(cell->slot != slot, 0))
+		*cell = (struct cell){.slot = slot};
 	cell->bytes += wire.bytes;
 	cell->frames += wire.frames;
 	if (wire.largest > cell->largest)
 		cell->largest = wire.largest;
+	if (__builtin_expect(wire.frames > 1, 0)) {
+		cell->merged += wire.frames - 1;
+		if (wire.bytes > cell->largest_merged)
+			cell->largest_merged = wire.bytes;
+	}
+	if (FRAMED)
+		cell->charged += charge(wire);
 }
 
 SEC("tc")
