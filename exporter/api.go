@@ -23,12 +23,13 @@ func (h *handler) apiQueues(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (h *handler) apiQueue(w http.ResponseWriter, r *http.Request) error {
-	answer, query, err := h.named(r, "detail", "rate", "buffer", "growth")
+	answer, query, err := h.named(r, "detail", "rate", "buffer", "growth", "discipline")
 	if err != nil {
 		return err
 	}
 	scenario, wrong := parseScenario(query)
-	if err := cmp.Or(badParameter("rate", wrong.rate), badParameter("buffer", wrong.buffer), badParameter("growth", wrong.growth)); err != nil {
+	if err := cmp.Or(badParameter("rate", wrong.rate), badParameter("buffer", wrong.buffer), badParameter("growth", wrong.growth),
+		badParameter("discipline", wrong.discipline)); err != nil {
 		return err
 	}
 	if query.Has("detail") {

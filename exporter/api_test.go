@@ -33,7 +33,7 @@ func decode[T any](t *testing.T, text string) (value T) {
 }
 
 func TestAPIServesReportsAndWindows(t *testing.T) {
-	reports := []*report.Report{sample.Full(hostileName), sample.Blank("idle", report.NoTraffic)}
+	reports := []*report.Report{sample.Full(hostileName), sample.Blank("idle", report.NoTraffic), sample.Cake("cake"), sample.Tree("tree"), sample.Counters("port")}
 	backend := newFake(reports...)
 	h, name := backend.handler(), "?name="+url.QueryEscape(hostileName)
 
@@ -59,6 +59,7 @@ func TestAPIWhatIf(t *testing.T) {
 	for query, want := range map[string]Scenario{
 		"detail":                             {Detail: true},
 		"detail=true&rate=&buffer=+":         {Detail: true},
+		"discipline=fq_codel":                {Discipline: "fq_codel"},
 		"rate=100+Mbps&detail=false":         {Rate: 12.5e6},
 		"buffer=50ms&growth=30%25":           {Buffer: units.Buffer{Seconds: 0.05}, Growth: 1.3},
 		"rate=1G&buffer=64packets&growth=2x": {Rate: 125e6, Buffer: units.Buffer{Packets: 64}, Growth: 2},
@@ -88,6 +89,7 @@ func TestAPIErrors(t *testing.T) {
 		{"GET /api/v1/queue?name=wan&buffer=-1kB", nil, 400, "negative"},
 		{"GET /api/v1/queue?name=wan&growth=30", nil, 400, "could be a factor"},
 		{"GET /api/v1/queue?name=wan&growth=30%", nil, 400, "growth=30%25"},
+		{"GET /api/v1/queue?name=wan&discipline=fq-codel", nil, 400, "did you mean fq_codel?"},
 		{"GET /api/v1/queue?name=wan&grwoth=2x", nil, 400, `unknown parameter "grwoth"`},
 		{"GET /api/v1/queue?name=wan&rate=1G&rate=2G", nil, 400, "give it once"},
 		{"GET /api/v1/queue?name=wan&detail=much", nil, 400, "true or false"},

@@ -141,6 +141,22 @@ func TestInBrowser(t *testing.T) {
 		b.checkLayout(1280)
 	})
 
+	t.Run("classes, AQM and intervals fit too", func(t *testing.T) {
+		tree := sample.Tree("tree")
+		tree.Classes[0].Name = hostileName
+		routers := httptest.NewServer(newFake(tree, sample.Cake("cake"), sample.Counters("port")).handler())
+		defer routers.Close()
+		b := tab{t, ctx}
+		for _, path := range []string{"/", "/queue?name=cake", "/queue?name=port", "/queue?name=tree"} {
+			b.do(chromedp.Navigate(routers.URL + path))
+			for _, width := range []int64{360, 800, 1280} {
+				b.checkLayout(width)
+				b.expect(`[...document.querySelectorAll(".tiles .card")].filter(tile => tile.scrollWidth > tile.clientWidth).length`, "0")
+			}
+		}
+		b.expect(`document.querySelector("#classes code").textContent`, hostileName)
+	})
+
 	t.Run("what-if", func(t *testing.T) {
 		b := tab{t, ctx}
 		b.do(chromedp.Navigate(front+"queue?name="+url.QueryEscape(hostileName)),
@@ -149,12 +165,13 @@ func TestInBrowser(t *testing.T) {
 		b.await("#rate + .mistake", "has no unit")
 		b.expect(`[document.querySelectorAll(".mistake").length, rate.value, growth.value]`, "1,100,30%")
 
-		b.do(chromedp.SetValue(chromedp.CSS("#rate"), "100 Mbit"))
+		b.do(chromedp.SetValue(chromedp.CSS("#rate"), "100 Mbit"), chromedp.SetValue(chromedp.CSS("#discipline"), "cake"))
 		b.follow("button", http.StatusOK)
 		b.await("#summary .banner", "What-if")
 		b.await(".tiles", "of 100 Mbit/s")
+		b.expect(`discipline.value`, "cake")
 		explored := backend.explored()
-		if diff := cmp.Diff(Scenario{Rate: 12.5e6, Growth: 1.3, Detail: true}, explored[len(explored)-1]); diff != "" {
+		if diff := cmp.Diff(Scenario{Rate: 12.5e6, Growth: 1.3, Discipline: "cake", Detail: true}, explored[len(explored)-1]); diff != "" {
 			t.Error(diff)
 		}
 		b.follow("#summary .banner a", http.StatusOK)

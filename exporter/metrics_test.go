@@ -24,14 +24,14 @@ import (
 
 var update = flag.Bool("update", false, "rewrite the golden scrape")
 
-// seriesBudget is the most series that docs/metrics.md promises for a queue.
-const seriesBudget = 100
+// The most series that docs/metrics.md promises for a queue, and for each of its classes.
+const seriesBudget, classBudget = 100, 20
 
 // everyMetric returns a backend whose scrape holds each metric at least once.
 func everyMetric() *fake {
 	down := sample.Blank("branch", report.SourceDown)
 	down.Sources = []report.Source{{Name: "snmp:core1", Error: "timeout"}}
-	return newFake(sample.Full("wan"), down)
+	return newFake(sample.Full("wan"), down, sample.Cake("cake"), sample.Tree("tree"), sample.Counters("port"))
 }
 
 func linesWith(text, part string) []string {
@@ -118,13 +118,14 @@ func TestMetricsPageIsTrue(t *testing.T) {
 }
 
 func TestSeriesBudget(t *testing.T) {
-	series := len(linesWith(body(t, everyMetric().handler(), "/metrics"), `queue="wan"`))
-	if series > seriesBudget {
-		t.Errorf("a queue has %d series, and the budget is %d", series, seriesBudget)
-	}
-	for _, claim := range []string{fmt.Sprintf("budget is %d series", seriesBudget), fmt.Sprintf("has %d.", series)} {
-		if !strings.Contains(readFile(t, "../docs/metrics.md"), claim) {
-			t.Errorf("docs/metrics.md does not say %q", claim)
+	scrape, doc := body(t, everyMetric().handler(), "/metrics"), readFile(t, "../docs/metrics.md")
+	for label, budget := range map[string]int{`queue="wan"`: seriesBudget, `queue="cake"`: seriesBudget, `class="1:20"`: classBudget} {
+		series := len(linesWith(scrape, label))
+		if series > budget {
+			t.Errorf("%s has %d series, and the budget is %d", label, series, budget)
+		}
+		if row := fmt.Sprintf("| %d | %d |", series, budget); !strings.Contains(doc, row) {
+			t.Errorf("docs/metrics.md lacks %q for %s", row, label)
 		}
 	}
 }
@@ -135,6 +136,11 @@ func TestUnknownIsLeftOut(t *testing.T) {
 		`losscast_no_prediction{code="warming_up",queue="q"} 1` + "\n",
 		`losscast_prediction_valid{queue="q"} 0` + "\n",
 		`losscast_queue_info{buffer_origin="",depth_origin="",drops_origin="",offered_origin="",queue="q",rate_origin=""} 1` + "\n",
+		`losscast_state{queue="q",state="at_risk"} 0` + "\n",
+		`losscast_state{queue="q",state="losing"} 0` + "\n",
+		`losscast_state{queue="q",state="ok"} 0` + "\n",
+		`losscast_state{queue="q",state="saturated"} 0` + "\n",
+		`losscast_state{queue="q",state="unknown"} 1` + "\n",
 		`losscast_target_loss_ratio{queue="q"} 0.0001` + "\n",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -143,17 +149,46 @@ func TestUnknownIsLeftOut(t *testing.T) {
 }
 
 func TestReasonWithdrawsThePrediction(t *testing.T) {
-	stale := sample.Full("q")
+	stale := sample.Tree("q")
 	stale.Reason = &report.Note{Code: report.Stale}
 	got := body(t, newFake(stale).handler(), "/metrics")
 
 	stale.Prediction, stale.Models = report.Prediction{}, nil
+	for i := range stale.Classes {
+		stale.Classes[i].Prediction = report.Prediction{}
+	}
 	want := body(t, newFake(stale).handler(), "/metrics")
 	if diff := cmp.Diff(linesWith(want, `queue="q"`), linesWith(got, `queue="q"`)); diff != "" {
 		t.Errorf("a stale prediction shows:\n%s", diff)
 	}
-	if !strings.Contains(got, `losscast_observed_loss_ratio{queue="q"} 0.0038`) {
-		t.Error("what was measured has gone with the prediction")
+	for _, kept := range []string{
+		`losscast_observed_loss_ratio{queue="q"} 8e-05`, `losscast_target_loss_ratio{queue="q"} 0.0001`,
+		`losscast_class_observed_loss_ratio{class="1:10",queue="q"} 0.008`, `losscast_state{queue="q",state="losing"} 1`,
+	} {
+		if !strings.Contains(got, kept) {
+			t.Errorf("%s has gone with the prediction", kept)
+		}
+	}
+}
+
+func TestUnfittedLossOutlastsThePrediction(t *testing.T) {
+	got := linesWith(body(t, newFake(sample.Unexplained("q")).handler(), "/metrics"), "losscast_model_loss_ratio{")
+	if diff := cmp.Diff([]string{`losscast_model_loss_ratio{model="unfitted",queue="q"} 2e-05` + "\n"}, got); diff != "" {
+		t.Error(diff)
+	}
+}
+
+func TestOnlyTheWorstClassesAreExported(t *testing.T) {
+	port := sample.Tree("q")
+	for len(port.Classes) < 1000 {
+		class := port.Classes[3]
+		class.Name = fmt.Sprint("2:", len(port.Classes))
+		port.Classes = append(port.Classes, class)
+	}
+	scrape := body(t, newFake(port).handler(), "/metrics")
+	exported := matches(`losscast_class_mean_bytes_per_second\{class="(.*?)"`, scrape)
+	if len(exported) != 32 || !slices.Contains(exported, "1:10") || !strings.Contains(scrape, `losscast_classes_omitted{queue="q"} 968`) {
+		t.Errorf("exported %q, and %q", exported, linesWith(scrape, "omitted{"))
 	}
 }
 

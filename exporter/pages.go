@@ -25,15 +25,16 @@ func (h *handler) listPage(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (h *handler) queuePage(w http.ResponseWriter, r *http.Request) error {
-	latest, query, err := h.named(r, "rate", "buffer", "growth")
+	latest, query, err := h.named(r, "rate", "buffer", "growth", "discipline")
 	if err != nil {
 		return err
 	}
 	scenario, wrong := parseScenario(query)
 	view := page.Queue{Agent: h.agent(), Report: latest, Form: page.Form{
-		Rate:   page.Field{Text: query.Get("rate"), Mistake: wrong.rate},
-		Buffer: page.Field{Text: query.Get("buffer"), Mistake: wrong.buffer},
-		Growth: page.Field{Text: query.Get("growth"), Mistake: wrong.growth},
+		Rate:       page.Field{Text: query.Get("rate"), Mistake: wrong.rate},
+		Buffer:     page.Field{Text: query.Get("buffer"), Mistake: wrong.buffer},
+		Growth:     page.Field{Text: query.Get("growth"), Mistake: wrong.growth},
+		Discipline: page.Field{Text: query.Get("discipline"), Mistake: wrong.discipline},
 	}}
 	status := http.StatusOK
 	if wrong != (mistakes{}) {

@@ -22,20 +22,18 @@ func matches(pattern, text string) (found []string) {
 }
 
 func TestListIsWorstFirst(t *testing.T) {
-	slow := sample.Losing("slow", 0, 9)
-	slow.Target.Delay = maybe.Of(0.001)
-	counted := sample.Blank("counted", report.CountersOnly)
-	counted.Observed.Loss = maybe.Of(0.01)
 	stale := sample.Losing("stale", 0.5, 0.1)
-	stale.Reason, stale.Observed = &report.Note{Code: report.Stale}, report.Observed{}
+	stale.State, stale.Reason, stale.Observed = report.Unknown, &report.Note{Code: report.Stale}, report.Observed{}
+	older := sample.Losing("older", 0, 2)
+	older.State = ""
 	html := body(t, newFake(
-		sample.Blank("idle", report.NoTraffic), sample.Losing("roomy", 0, 8), sample.Losing("fine", 0, 2), stale,
-		sample.Losing("tight", 1e-5, 1.1), slow, sample.Losing("bad", 0.001, 0.9), counted, sample.Losing("worst", 0.1, 0.5),
+		sample.Blank("idle", report.NoTraffic), sample.Losing("roomy", 0, 8), sample.Losing("fine", 0, 2), stale, older, sample.Cake("cake"),
+		sample.Losing("tight", 1e-5, 1.1), sample.Tree("tree"), sample.Losing("bad", 0.001, 0.9), sample.Unexplained("counted"), sample.Losing("worst", 0.4, 0.5),
 	).handler(), "/")
 
 	want := []string{
-		"worst", "Loss over target", "counted", "Dropping", "bad", "Loss over target", "slow", "Delay over target",
-		"tight", "Low headroom", "stale", "No prediction", "fine", "Meets target", "roomy", "Meets target", "idle", "Quiet",
+		"worst", "Losing", "counted", "Losing", "bad", "Losing", "tree", "Losing", "tight", "At risk", "cake", "Saturated",
+		"older", "No state", "stale", "No prediction", "fine", "Meets target", "roomy", "Meets target", "idle", "Quiet",
 	}
 	if diff := cmp.Diff(want, matches(`<(?:h2|span class="state \w+")>([^<]*)`, html)); diff != "" {
 		t.Error(diff)
@@ -45,13 +43,47 @@ func TestListIsWorstFirst(t *testing.T) {
 	}
 }
 
-func TestWhatIfIsNotJudgedByRealDrops(t *testing.T) {
-	r := sample.Losing("wan", 0, 3)
-	r.Observed.Loss = maybe.Of(0.01)
-	h := newFake(r).handler()
-	for target, want := range map[string]string{"/queue?name=wan": "Dropping", "/queue?name=wan&rate=1G": "Meets target"} {
-		if got := matches(`</h1><span class="state \w+">([^<]*)`, body(t, h, target)); !cmp.Equal(got, []string{want}) {
-			t.Errorf("%s: got %q, want %q", target, got, want)
+func TestQueuePageSuitsTheQueue(t *testing.T) {
+	flooded := sample.Cake("q")
+	flooded.Prediction.Adaptive, flooded.Prediction.RequiredRate = false, maybe.Of(4e6)
+	withdrawn := sample.Tree("q")
+	withdrawn.Reason = &report.Note{Code: report.Unexplained}
+	for name, tc := range map[string]struct {
+		report      *report.Report
+		want, avoid []string
+	}{
+		"saturated": {
+			sample.Cake("q"),
+			[]string{
+				"Predicted loss 1.2% and 2.1% marked", "Observed loss 1.2% and 2.3% marked", "Saturated 85%", "Bulk delay p99 17 ms", "Sparse delay p99 600 µs",
+				"This traffic adapts", "none: the traffic adapts", "not loss 4%", "not to AQM 0%", "own peak delay 11 ms", "it also marks 1.7% 0.9%",
+			},
+			[]string{"Headroom", "Rate needed", "Loss against buffer"},
+		},
+		"flooded": {flooded, []string{"Rate needed 32 Mbit/s", "none: AQM drops by delay"}, []string{"adapts.", "Loss against buffer"}},
+		"counters": {
+			sample.Counters("q"),
+			[]string{"0.002% &lt;0.0001% to 0.06%", "1.15× 0.88× to 1.7×", "592 Mbit/s to 1.14 Gbit/s with 500 kB, assumed", "90% intervals. A faster poll"},
+			[]string{"% marked", "Sparse", "Classes"},
+		},
+		"classes": {
+			sample.Tree("q"),
+			[]string{"1:10 pfifo Losing 0.8% 0.8% 0.7× 17 ms 80 kbit/s", "0.2% 0.22% 1.2× 17 ms 600 µs", "1:40 sfq No prediction unknown unknown unknown unknown"},
+			nil,
+		},
+		"withdrawn": {withdrawn, []string{"1:10 pfifo Losing unknown 0.8%", "unfitted the headline before any fit to the counters 0.41%"}, []string{"0.7×", "semi_markov"}},
+	} {
+		_, html, _ := strings.Cut(body(t, newFake(tc.report).handler(), "/queue?name=q"), "<main>")
+		text := strings.Join(strings.Fields(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(html, " ")), " ")
+		for _, want := range tc.want {
+			if !strings.Contains(text, want) {
+				t.Errorf("%s: the page lacks %q", name, want)
+			}
+		}
+		for _, avoid := range tc.avoid {
+			if strings.Contains(text, avoid) {
+				t.Errorf("%s: the page has %q", name, avoid)
+			}
 		}
 	}
 }

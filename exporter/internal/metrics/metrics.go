@@ -85,6 +85,33 @@ func (s sink) put(m metric, value maybe.Float, labels ...string) {
 	s.out <- prometheus.MustNewConstMetric(m.desc, m.kind, v, labels...)
 }
 
+// state sends a series for each state, so that none goes stale when the state changes.
+func (s sink) state(m metric, current report.State) {
+	if current == "" {
+		return
+	}
+	for _, state := range report.States() {
+		s.put(m, truth(state == current), string(state))
+	}
+}
+
+func (s sink) interval(m metric, low, high maybe.Float) {
+	s.put(m, low, "low")
+	s.put(m, high, "high")
+}
+
+// briefDelay sends only the two percentiles that the budget of series has room for.
+func (s sink) briefDelay(m metric, d report.Delay) {
+	s.put(m, d.P50, "50")
+	s.put(m, d.P99, "99")
+}
+
+func (s sink) ownDelay(m metric, d report.OwnDelay) {
+	s.put(m, d.Mean, "mean")
+	s.put(m, d.Peak, "peak")
+	s.put(m, d.Sparse, "sparse")
+}
+
 var one = maybe.Of(1)
 
 func truth(holds bool) maybe.Float {

@@ -9,6 +9,7 @@ import (
 
 // What was measured or configured, and so holds with or without a prediction.
 var (
+	queueState      = queueGauge("state", "1 for the state that the queue is in, and 0 for the others.", "state")
 	predictionValid = queueGauge("prediction_valid", "1 if the queue has a prediction, 0 if it has none.")
 	noPrediction    = queueGauge("no_prediction", "1 for the reason that the queue has no prediction.", "code")
 	note            = queueGauge("note", "1 for each caveat on the queue's figures.", "code")
@@ -22,6 +23,12 @@ var (
 	targetLoss   = queueGauge("target_loss_ratio", "The loss that the queue should stay below.")
 	targetDelay  = queueGauge("target_delay_seconds", "The delay that the 99th percentile should stay below.")
 	observedLoss = queueGauge("observed_loss_ratio", "The loss in the window by the queue's own counters.")
+
+	observedOverflow = queueGauge("observed_overflow_loss_ratio", "The part of the observed loss that found the queue full. AQM dropped the rest.")
+	observedMarks    = queueGauge("observed_mark_ratio", "The share of packets that the queue marked with ECN in place of a drop.")
+	filteredACKs     = queueGauge("observed_filtered_ack_ratio", "The share of packets that were redundant ACKs and filtered out. They are not loss.")
+	observedDelay    = queueGauge("observed_delay_seconds", "The delay as cake itself measures it.", "statistic")
+	saturation       = queueGauge("saturated_ratio", "The share of the window for which traffic that adapts filled the link.")
 
 	windowSeen  = queueGauge("window_seconds", "The length of the history that the figures rest on.")
 	windowGaps  = queueGauge("window_gap_seconds", "Time in the window that was not seen, and is left out.")
@@ -52,32 +59,42 @@ var (
 	lostBytes      = queueGauge("predicted_lost_bytes_per_second", "The numerator of the predicted loss, to sum across queues.")
 	offeredBytes   = queueGauge("offered_bytes_per_second", "The denominator of the predicted loss, present only beside its numerator.")
 	predictionInfo = queueGauge("prediction_info", "What the predicted loss rests on.", "basis")
+	predictedMarks = queueGauge("predicted_mark_ratio", "The share of packets that the queue is expected to mark with ECN in place of a drop.")
+	adaptive       = queueGauge("traffic_adaptive", "1 if the traffic takes whatever rate there is, as bulk TCP does, else 0.")
 	modelLoss      = queueGauge("model_loss_ratio", "The loss by each method on its own.", "model")
 
-	delay          = queueGauge("predicted_delay_seconds", "Percentiles of queueing plus transmission delay.", "percentile")
-	meanDelay      = queueGauge("predicted_mean_delay_seconds", "The mean of queueing plus transmission delay.")
-	headroom       = queueGauge("headroom_ratio", "The factor by which traffic can grow before loss passes the target; below 1 it already has.")
-	requiredRate   = queueGauge("required_rate_bytes_per_second", "The rate that would meet the loss target with the present buffer.")
-	requiredBuffer = queueGauge("required_buffer_bytes", "The buffer that would meet the loss target at the present rate.")
-	criticalScale  = queueGauge("critical_scale_seconds", "The length of the bursts that cause the most loss.")
-	overflow       = queueGauge("overflow_probability", "The chance that the queue, from its depth now, overflows within the horizon.")
-	horizon        = queueGauge("overflow_horizon_seconds", "The horizon of the overflow probability.")
+	delay            = queueGauge("predicted_delay_seconds", "Percentiles of queueing plus transmission delay.", "percentile")
+	sparseDelay      = queueGauge("predicted_sparse_delay_seconds", "Percentiles of what a call or a ping waits under flow queueing.", "percentile")
+	meanDelay        = queueGauge("predicted_mean_delay_seconds", "The mean of queueing plus transmission delay.")
+	headroom         = queueGauge("headroom_ratio", "The factor by which traffic can grow before loss passes the target; below 1 it already has.")
+	headroomInterval = queueGauge("headroom_interval_ratio", "The ends of a 90% interval around the headroom.", "bound")
+	requiredRate     = queueGauge("required_rate_bytes_per_second", "The rate that would meet the loss target with the present buffer.")
+	rateInterval     = queueGauge("required_rate_interval_bytes_per_second", "The ends of a 90% interval around the required rate.", "bound")
+	requiredBuffer   = queueGauge("required_buffer_bytes", "The buffer that would meet the loss target at the present rate.")
+	criticalScale    = queueGauge("critical_scale_seconds", "The length of the bursts that cause the most loss.")
+	overflow         = queueGauge("overflow_probability", "The chance that the queue, from its depth now, overflows within the horizon.")
+	horizon          = queueGauge("overflow_horizon_seconds", "The horizon of the overflow probability.")
 )
 
 func (s sink) report(r *report.Report) {
 	s.standing(r)
 	s.link(r)
+	s.observed(&r.Observed)
 	s.traffic(r)
+	s.classes(r)
 	for _, source := range r.Sources {
 		s.source(source)
 	}
 	if r.Valid() {
 		s.prediction(r)
+	} else if r.Reason.Code == report.Unexplained {
+		s.put(modelLoss, r.Models[report.Unfitted].Loss, report.Unfitted) // the mismatch alert needs it most now
 	}
 }
 
 // standing says how far the queue's figures can be trusted.
 func (s sink) standing(r *report.Report) {
+	s.state(queueState, r.State)
 	s.put(predictionValid, truth(r.Valid()))
 	if !r.Valid() {
 		s.put(noPrediction, one, string(r.Reason.Code))
@@ -100,10 +117,18 @@ func (s sink) link(r *report.Report) {
 		r.Observed.OfferedOrigin, r.Observed.DropsOrigin, r.Observed.DepthOrigin)
 	s.put(queueRate, r.Link.Rate)
 	s.put(queueBuffer, r.Link.Buffer)
-	s.put(queueDepth, r.Observed.Depth)
-	s.put(observedLoss, r.Observed.Loss)
 	s.put(targetLoss, maybe.Positive(r.Target.Loss))
 	s.put(targetDelay, r.Target.Delay)
+}
+
+func (s sink) observed(o *report.Observed) {
+	s.put(queueDepth, o.Depth)
+	s.put(observedLoss, o.Loss)
+	s.put(observedOverflow, o.Overflowed)
+	s.put(observedMarks, o.Marks)
+	s.put(filteredACKs, o.FilteredACKs)
+	s.ownDelay(observedDelay, o.Delay)
+	s.put(saturation, o.Saturation)
 }
 
 func (s sink) traffic(r *report.Report) {
@@ -135,8 +160,9 @@ func (s sink) source(source report.Source) {
 func (s sink) prediction(r *report.Report) {
 	p := &r.Prediction
 	s.put(predictedLoss, p.Loss)
-	s.put(lossInterval, p.LossLow, "low")
-	s.put(lossInterval, p.LossHigh, "high")
+	s.interval(lossInterval, p.LossLow, p.LossHigh)
+	s.put(predictedMarks, p.Marks)
+	s.put(adaptive, truth(p.Adaptive))
 	s.put(predictionInfo, one, p.Basis)
 	// Both halves or neither: offered bytes alone would dilute a fleet's loss,
 	// as if the queue were known to lose nothing.
@@ -153,8 +179,11 @@ func (s sink) prediction(r *report.Report) {
 	s.put(delay, p.Delay.P99, "99")
 	s.put(delay, p.Delay.P999, "99.9")
 	s.put(meanDelay, p.Delay.Mean)
+	s.briefDelay(sparseDelay, p.SparseDelay)
 	s.put(headroom, p.Headroom)
+	s.interval(headroomInterval, p.HeadroomLow, p.HeadroomHigh)
 	s.put(requiredRate, p.RequiredRate)
+	s.interval(rateInterval, p.RequiredRateLow, p.RequiredRateHigh)
 	s.put(requiredBuffer, p.RequiredBuffer)
 	s.put(criticalScale, p.CriticalScale)
 	s.put(overflow, p.Overflow)

@@ -30,56 +30,56 @@ const (
 
 const (
 	needsPackets    = "It needs captured packets."
-	needsPrediction = "It needs a prediction, from packets or from samples of the queue's depth."
+	needsPrediction = "It needs a prediction."
 )
 
 // Shares below this are too rare for a window to say much about.
 const rarest = 1e-6
 
 // figures returns a report's charts, by their IDs.
-func figures(a Assessment) map[string]figure {
-	d := a.Detail
+func figures(v View) map[string]figure {
+	d := v.Detail
 	if d == nil {
 		d = &report.Detail{}
 	}
 	all := map[string]figure{}
-	for _, describe := range []func(Assessment, *report.Detail) figure{
+	for _, describe := range []func(View, *report.Detail) figure{
 		coarseTraffic, fineTraffic, arrivals, varianceCurve, autocorrelation,
 		queueDepth, delay, lossByBuffer, frontier, timeline,
 	} {
-		f := describe(a, d)
+		f := describe(v, d)
 		all[f.ID] = f
 	}
 	return all
 }
 
-func coarseTraffic(a Assessment, d *report.Detail) figure {
+func coarseTraffic(v View, d *report.Detail) figure {
 	return figure{
 		ID: "coarse", Title: "The whole window", Needs: "It needs captured packets or a counter of bytes.",
 		Caption: fmt.Sprintf("The mean of each %s. Averages hide the bursts that fill a queue.", units.Seconds(d.Coarse.Step)),
-		Drawing: traffic(a, d.Coarse, d.Coarse.Offset, "Time into the window"),
+		Drawing: traffic(v, d.Coarse, d.Coarse.Offset, "Time into the window"),
 	}
 }
 
-func fineTraffic(a Assessment, d *report.Detail) figure {
+func fineTraffic(v View, d *report.Detail) figure {
 	return figure{
 		ID: "fine", Title: "Around the worst burst", Needs: needsPackets,
 		Caption: fmt.Sprintf("Each %s. Whatever rises above the link rate has to wait.", units.Seconds(d.Fine.Step)),
-		Drawing: traffic(a, d.Fine, 0, "Time from "+offset(d.Fine.Offset)+" into the window"),
+		Drawing: traffic(v, d.Fine, 0, "Time from "+offset(d.Fine.Offset)+" into the window"),
 	}
 }
 
-func traffic(a Assessment, s report.Series, start float64, timeTitle string) *chart.Drawing {
+func traffic(v View, s report.Series, start float64, timeTitle string) *chart.Drawing {
 	var points []chart.Point
 	for i, rate := range s.Rates {
 		points = append(points, step(start+float64(i)*s.Step, s.Step, rate.NaN())...)
 	}
 	return draw(timeAxis(timeTitle, start+float64(len(s.Rates))*s.Step), rateAxis("Rate"),
 		series("offered", inkMain, chart.Area, points),
-		level("link rate", a.Link.Rate))
+		level("link rate", v.Link.Rate))
 }
 
-func arrivals(a Assessment, d *report.Detail) figure {
+func arrivals(v View, d *report.Detail) figure {
 	var points []chart.Point
 	for i, share := range d.Arrivals.Shares {
 		middle := d.Arrivals.Start + float64(i)*d.Arrivals.Step
@@ -91,33 +91,33 @@ func arrivals(a Assessment, d *report.Detail) figure {
 		Caption: fmt.Sprintf("How often each rate was offered, over %s at a time.", d.ArrivalScale.Format(units.Seconds)),
 		Drawing: draw(rateAxis("Offered rate"), chart.Axis{Title: "Share of the time", Format: share, Log: true},
 			series("offered", inkMain, chart.Area, points),
-			upright("link rate", a.Link.Rate)),
+			upright("link rate", v.Link.Rate)),
 	}
 }
 
-func varianceCurve(a Assessment, _ *report.Detail) figure {
+func varianceCurve(v View, _ *report.Detail) figure {
 	var direct, inverted, low, high []chart.Point
-	for _, v := range a.Variance {
-		direct = append(direct, chart.Point{X: v.Scale, Y: v.Direct.NaN()})
-		inverted = append(inverted, chart.Point{X: v.Scale, Y: v.Inverted.NaN()})
-		if v.InvertedLow.Or(0) > 0 && v.InvertedHigh.Or(0) > 0 {
-			low = append(low, chart.Point{X: v.Scale, Y: v.InvertedLow.NaN()})
-			high = append(high, chart.Point{X: v.Scale, Y: v.InvertedHigh.NaN()})
+	for _, p := range v.Variance {
+		direct = append(direct, chart.Point{X: p.Scale, Y: p.Direct.NaN()})
+		inverted = append(inverted, chart.Point{X: p.Scale, Y: p.Inverted.NaN()})
+		if p.InvertedLow.Or(0) > 0 && p.InvertedHigh.Or(0) > 0 {
+			low = append(low, chart.Point{X: p.Scale, Y: p.InvertedLow.NaN()})
+			high = append(high, chart.Point{X: p.Scale, Y: p.InvertedHigh.NaN()})
 		}
 	}
 	slices.Reverse(high)
 	return figure{
 		ID: "variance", Title: "Variance curve V(t)", Needs: "It needs captured packets, or samples of a queue that was sometimes busy.",
 		Caption: "The variance of the bytes offered in t: direct from the traffic, and inverted from the queue's depth.",
-		Drawing: draw(chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true}, chart.Axis{Title: "Variance", Format: func(v float64) string { return power(v) + " B²" }, Log: true},
+		Drawing: draw(chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true}, chart.Axis{Title: "Variance", Format: func(y float64) string { return power(y) + " B²" }, Log: true},
 			series("direct", inkMain, chart.Line, direct),
 			series("inverted", inkSecond, chart.Line, inverted),
 			series("its interval", inkSecond, chart.Band, slices.Concat(low, high)),
-			series("critical scale", inkNow, chart.Rule, at(a.Trusted.CriticalScale, maybe.Float{}))),
+			series("critical scale", inkNow, chart.Rule, at(v.Trusted.CriticalScale, maybe.Float{}))),
 	}
 }
 
-func autocorrelation(_ Assessment, d *report.Detail) figure {
+func autocorrelation(_ View, d *report.Detail) figure {
 	points := plot(d.Autocorrelation, func(c report.Correlation) (x, y float64) { return c.Lag, c.Value })
 	return figure{
 		ID: "autocorrelation", Title: "Autocorrelation", Needs: needsPackets,
@@ -127,58 +127,58 @@ func autocorrelation(_ Assessment, d *report.Detail) figure {
 	}
 }
 
-func queueDepth(a Assessment, d *report.Detail) figure {
+func queueDepth(v View, d *report.Detail) figure {
 	return figure{
 		ID: "depth", Title: "Queue distribution", Needs: "It needs a prediction from packets, or samples of the queue's depth.",
 		Caption: "How often the queue holds at least this much.",
 		Drawing: draw(chart.Axis{Title: "Depth", Format: units.Size}, chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: rarest},
 			series("predicted", inkMain, chart.Line, tail(d.Queue)),
 			series("polled", inkSecond, chart.Line, tail(d.Polled)),
-			upright("buffer", a.Link.Buffer)),
+			upright("buffer", v.Link.Buffer)),
 	}
 }
 
-func delay(a Assessment, _ *report.Detail) figure {
+func delay(v View, _ *report.Detail) figure {
 	return figure{
 		ID: "delay", Title: "Delay distribution", Needs: needsPrediction,
 		Caption: "How many of the packets that get through take at least this long.",
 		Drawing: draw(chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds}, chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: rarest},
-			series("predicted", inkMain, chart.Line, tail(a.Trusted.DelayDistribution)),
-			upright("target", a.Target.Delay),
-			series("99th percentile", inkNow, chart.Dot, at(a.Trusted.Delay.P99, maybe.Of(0.01)))),
+			series("predicted", inkMain, chart.Line, tail(v.Trusted.DelayDistribution)),
+			upright("target", v.Target.Delay),
+			series("99th percentile", inkNow, chart.Dot, at(v.Trusted.Delay.P99, maybe.Of(0.01)))),
 	}
 }
 
-func lossByBuffer(a Assessment, d *report.Detail) figure {
+func lossByBuffer(v View, d *report.Detail) figure {
 	points := plot(d.LossByBuffer, func(p report.BufferLoss) (x, y float64) { return p.Buffer, p.Loss })
 	return figure{
 		ID: "loss", Title: "Loss against buffer", Needs: needsPrediction,
 		Caption: "What another buffer would lose at this rate.",
-		Drawing: draw(chart.Axis{Title: "Buffer", Format: units.Size, Log: true}, lossAxis(a),
+		Drawing: draw(chart.Axis{Title: "Buffer", Format: units.Size, Log: true}, lossAxis(v),
 			series("predicted", inkMain, chart.Line, points),
-			level("target", maybe.Positive(a.Target.Loss)),
-			series("this queue", inkNow, chart.Dot, at(a.Link.Buffer, a.Trusted.Loss))),
+			level("target", maybe.Positive(v.Target.Loss)),
+			series("this queue", inkNow, chart.Dot, at(v.Link.Buffer, v.Trusted.Loss))),
 	}
 }
 
-func frontier(a Assessment, d *report.Detail) figure {
+func frontier(v View, d *report.Detail) figure {
 	// The rates that tiny buffers need would flatten the part that matters.
-	highest := 3 * max(a.Link.Rate.Or(math.Inf(1)), a.Trusted.RequiredRate.Or(0))
+	highest := 3 * max(v.Link.Rate.Or(math.Inf(1)), v.Trusted.RequiredRate.Or(0))
 	points := func(pairs []report.Pair) []chart.Point {
 		pairs = slices.DeleteFunc(slices.Clone(pairs), func(p report.Pair) bool { return p.Rate > highest })
 		return plot(pairs, func(p report.Pair) (x, y float64) { return p.Buffer, p.Rate })
 	}
 	return figure{
 		ID: "frontier", Title: "Rates and buffers that meet the target", Needs: needsPrediction,
-		Caption: fmt.Sprintf("Any pair above the target's line loses less than %s.", units.Percent(a.Target.Loss)),
+		Caption: fmt.Sprintf("Any pair above the target's line loses less than %s.", units.Percent(v.Target.Loss)),
 		Drawing: draw(chart.Axis{Title: "Buffer", Format: units.Size, Log: true}, rateAxis("Rate"),
 			series("lost nothing in the window", inkThird, chart.Line, points(d.Contour)),
 			series("just meets the target", inkMain, chart.Line, points(d.Frontier)),
-			series("this queue", inkNow, chart.Dot, at(a.Link.Buffer, a.Link.Rate))),
+			series("this queue", inkNow, chart.Dot, at(v.Link.Buffer, v.Link.Rate))),
 	}
 }
 
-func timeline(a Assessment, d *report.Detail) figure {
+func timeline(v View, d *report.Detail) figure {
 	var points []chart.Point
 	var end float64
 	for _, p := range d.Timeline {
@@ -186,11 +186,11 @@ func timeline(a Assessment, d *report.Detail) figure {
 		end = p.Offset + p.Duration
 	}
 	return figure{
-		ID: "timeline", Title: "Loss period by period", Needs: needsPrediction,
+		ID: "timeline", Title: "Loss period by period", Needs: needsPackets,
 		Caption: "Each period, replayed through the queue.",
-		Drawing: draw(timeAxis("Time into the window", end), lossAxis(a),
+		Drawing: draw(timeAxis("Time into the window", end), lossAxis(v),
 			series("replayed", inkMain, chart.Area, points),
-			level("target", maybe.Positive(a.Target.Loss))),
+			level("target", maybe.Positive(v.Target.Loss))),
 	}
 }
 
@@ -228,8 +228,8 @@ func timeAxis(title string, end float64) chart.Axis {
 }
 
 // lossAxis reaches two decades below the target, past which loss decides nothing.
-func lossAxis(a Assessment) chart.Axis {
-	floor := math.Pow(10, math.Floor(math.Log10(a.Target.Loss)+1e-9)-2)
+func lossAxis(v View) chart.Axis {
+	floor := math.Pow(10, math.Floor(math.Log10(v.Target.Loss)+1e-9)-2)
 	return chart.Axis{Title: "Loss", Format: share, Log: true, Floor: floor}
 }
 

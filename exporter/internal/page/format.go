@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
 )
 
@@ -18,8 +19,10 @@ var functions = template.FuncMap{
 	"style":  func() template.CSS { return template.CSS(style) },
 	"script": func() template.JS { return template.JS(script) },
 
-	"figures": figures,
-	"input":   func(name, label, hint string, f Field) input { return input{name, label, hint, f} },
+	"figures":     figures,
+	"badge":       badge,
+	"disciplines": report.DisciplineNames,
+	"input":       func(name, label, hint string, f Field) input { return input{name, label, hint, f} },
 
 	"known":    maybe.Of,
 	"rate":     orUnknown(units.Rate),
@@ -27,10 +30,13 @@ var functions = template.FuncMap{
 	"seconds":  orUnknown(units.Seconds),
 	"percent":  orUnknown(units.Percent),
 	"number":   orUnknown(units.Number),
-	"factor":   orUnknown(func(v float64) string { return units.Number(v) + "×" }),
+	"factor":   orUnknown(factor),
 	"count":    orUnknown(count),
 	"rateUp":   orUnknown(units.RateUp),
 	"sizeUp":   orUnknown(units.SizeUp),
+	"percents": interval(units.Percent),
+	"factors":  interval(factor),
+	"ratesUp":  interval(units.RateUp),
 	"offset":   offset,
 	"date":     func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05 UTC") },
 	"instant":  func(t time.Time) string { return t.UTC().Format("15:04:05.000") },
@@ -47,6 +53,29 @@ type input struct {
 func orUnknown(format func(float64) string) func(maybe.Float) string {
 	return func(f maybe.Float) string { return f.Format(format) }
 }
+
+// interval returns a function that writes as much of an interval as is known, which may be "".
+func interval(format func(float64) string) func(low, high maybe.Float) string {
+	return func(low, high maybe.Float) string {
+		from, to := unbroken(low.Format(format)), unbroken(high.Format(format))
+		switch {
+		case low.Known() && high.Known() && from != to:
+			return from + " to " + to
+		case low.Known() && high.Known():
+			return from
+		case low.Known():
+			return from + " or more"
+		case high.Known():
+			return "up to " + to
+		}
+		return ""
+	}
+}
+
+// unbroken keeps a number on the same line as its unit.
+func unbroken(figure string) string { return strings.ReplaceAll(figure, " ", "\u00a0") }
+
+func factor(v float64) string { return units.Number(v) + "×" }
 
 // count writes a whole number in groups of three digits.
 func count(v float64) string {

@@ -13,7 +13,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -53,10 +52,10 @@ type List struct {
 func (l List) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "list.html", l) }
 
 // WorstFirst returns the queues in the order that they need attention.
-func (l List) WorstFirst() []Assessment {
-	queues := make([]Assessment, len(l.Reports))
+func (l List) WorstFirst() []View {
+	queues := make([]View, len(l.Reports))
 	for i, r := range l.Reports {
-		queues[i] = assess(r, r.Observed.Loss)
+		queues[i] = view(r)
 	}
 	slices.SortFunc(queues, worseFirst)
 	return queues
@@ -72,7 +71,7 @@ type Queue struct {
 }
 
 // Form is the what-if form, as it was sent.
-type Form struct{ Rate, Buffer, Growth Field }
+type Form struct{ Rate, Buffer, Growth, Discipline Field }
 
 // Field is what was typed into a field, and what is wrong with it.
 type Field struct {
@@ -82,14 +81,8 @@ type Field struct {
 
 func (q Queue) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "queue.html", q) }
 
-// Assessment returns the report with its state. The real queue's drops say
-// nothing of a what-if.
-func (q Queue) Assessment() Assessment {
-	if q.Actual != nil {
-		return assess(q.Report, maybe.Float{})
-	}
-	return assess(q.Report, q.Report.Observed.Loss)
-}
+// View returns the report as the page shows it.
+func (q Queue) View() View { return view(q.Report) }
 
 // Problem is a page that explains an error.
 type Problem struct {

@@ -16,11 +16,12 @@ var End = time.Date(2026, time.March, 1, 12, 0, 0, 0, time.UTC)
 
 var of = maybe.Of
 
-// Full returns a report of a queue that loses 0.4%, with every figure known.
+// Full returns a report of a queue that loses 0.4%, with every figure of a FIFO known.
 func Full(name string) *report.Report {
 	r := &report.Report{
 		Queue:   name,
 		At:      End,
+		State:   report.Losing,
 		Verdict: "loses 0.4%; 23 Mbit/s or a 140 kB buffer would meet the target",
 		Notes: []report.Note{
 			{Code: report.NotGaussian, Text: "the traffic is far from Gaussian, so the inverted V(t) may read low"},
@@ -44,7 +45,7 @@ func Full(name string) *report.Report {
 			Loss: of(0.0038), Depth: of(4500), DepthSamples: 3000,
 			OfferedOrigin: "capture", DropsOrigin: "qdisc drops", DepthOrigin: "qdisc backlog",
 		},
-		Models:    map[string]report.Model{},
+		Models:    map[string]report.Model{report.Unfitted: {Loss: of(0.0041)}},
 		Provision: report.Provision{UnbufferedRate: of(4e6), UnbufferedScale: of(0.025), Rate: of(2.7e6), Buffer: of(110000)},
 		Review:    report.Review{Predicted: of(0.0019), Actual: of(0.0038), Error: of(-0.301)},
 		Sources: []report.Source{
@@ -68,13 +69,20 @@ func Full(name string) *report.Report {
 func Losing(name string, loss, headroom float64) *report.Report {
 	r := Full(name)
 	r.Prediction.Loss, r.Observed.Loss, r.Prediction.Headroom = of(loss), of(loss), of(headroom)
+	switch {
+	case loss > r.Target.Loss:
+	case headroom < report.LowHeadroom:
+		r.State = report.AtRisk
+	default:
+		r.State = report.OK
+	}
 	return r
 }
 
 // Blank returns a report of a queue of which nothing is known.
 func Blank(name string, reason report.Code) *report.Report {
 	note := &report.Note{Code: reason, Text: "nothing is known of this queue"}
-	return &report.Report{Queue: name, Verdict: note.Verdict(), Reason: note, Target: report.Target{Loss: 1e-4}}
+	return &report.Report{Queue: name, State: report.Unknown, Verdict: note.Verdict(), Reason: note, Target: report.Target{Loss: 1e-4}}
 }
 
 // Detail returns curves for every chart.

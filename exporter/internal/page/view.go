@@ -1,0 +1,128 @@
+package page
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
+)
+
+// A Badge is how a state looks.
+type Badge struct {
+	Label string
+	Tone  string // a CSS class
+}
+
+var badges = map[report.State]Badge{
+	report.Losing:    {"Losing", "bad"},
+	report.AtRisk:    {"At risk", "warn"},
+	report.Saturated: {"Saturated", "info"},
+	report.Unknown:   {"No prediction", "unknown"},
+	report.OK:        {"Meets target", "good"},
+}
+
+// badge returns a state's badge. The report of an older agent has no state.
+func badge(state report.State) Badge { return cmp.Or(badges[state], Badge{"No state", "unknown"}) }
+
+// A View is a report as the pages show it.
+type View struct {
+	*report.Report
+	// Trusted is the report's prediction, or all unknown if it is not valid.
+	Trusted report.Prediction
+}
+
+func view(r *report.Report) View {
+	if r.Valid() {
+		return View{r, r.Prediction}
+	}
+	return View{Report: r}
+}
+
+// quiet reports whether the queue lacks a prediction only because there is nothing to predict.
+func (v View) quiet() bool {
+	return v.State == report.Unknown && !v.Valid() && (v.Reason.Code == report.NoTraffic || v.Reason.Code == report.NeverBusy)
+}
+
+// Badge returns the queue's badge.
+func (v View) Badge() Badge {
+	if v.quiet() {
+		return Badge{"Quiet", "unknown"}
+	}
+	return badge(v.State)
+}
+
+// Loss writes a predicted loss for a headline, where 7.3e-14 would claim a
+// precision that no window has.
+func (v View) Loss(loss maybe.Float) string {
+	if loss.Below(rarest) && v.Target.Loss >= rarest {
+		return "<" + units.Percent(rarest)
+	}
+	return loss.Format(units.Percent)
+}
+
+// LossInterval writes the interval around a loss that was inferred from polls,
+// which is too wide to leave out of a headline. It returns "" for any other.
+func (v View) LossInterval() string {
+	p := &v.Trusted
+	if p.Basis != "counters" && p.Basis != "depth" {
+		return ""
+	}
+	return interval(func(loss float64) string { return v.Loss(maybe.Of(loss)) })(p.LossLow, p.LossHigh)
+}
+
+// Answers returns the models' answers. Where the counters contradict them all, the
+// unfitted one stays, as the evidence for that.
+func (v View) Answers() map[string]report.Model {
+	unfitted, ran := v.Models[report.Unfitted]
+	switch {
+	case v.Valid():
+		return v.Models
+	case ran && v.Reason.Code == report.Unexplained:
+		return map[string]report.Model{report.Unfitted: unfitted}
+	}
+	return nil
+}
+
+// HasAQM reports whether all of the queue drops by delay, so that a larger buffer is no remedy.
+func (v View) HasAQM() bool {
+	tailDrop := func(d *report.Discipline) bool { return d.AQM == report.AQM{} && d.Kind != report.Direct }
+	return v.Link.Discipline != nil && !slices.ContainsFunc(v.Link.Discipline.Leaves(), tailDrop)
+}
+
+// BufferAssumed reports whether nobody gave the buffer's size.
+func (v View) BufferAssumed() bool { return v.Link.BufferOrigin == string(report.Assumed) }
+
+// Narrowing returns the notes that say what would narrow the intervals.
+func (v View) Narrowing() []report.Note {
+	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return n.Code != report.WeakEvidence })
+}
+
+// Caveats returns the other notes.
+func (v View) Caveats() []report.Note {
+	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return n.Code == report.WeakEvidence })
+}
+
+// rank orders the queues by state. Quiet ones come last.
+func (v View) rank() int {
+	if v.quiet() {
+		return len(report.States())
+	}
+	return slices.Index(report.States(), cmp.Or(v.State, report.Unknown))
+}
+
+// excess is the factor by which loss is above its target, or 1 if it is not.
+func (v View) excess() float64 {
+	return max(maybe.Of(max(v.Trusted.Loss.Or(0), v.Observed.Loss.Or(0))/v.Target.Loss).Or(1), 1)
+}
+
+func worseFirst(a, b View) int {
+	return cmp.Or(
+		cmp.Compare(a.rank(), b.rank()),
+		cmp.Compare(b.excess(), a.excess()),
+		cmp.Compare(a.Trusted.Headroom.Or(math.Inf(1)), b.Trusted.Headroom.Or(math.Inf(1))),
+		cmp.Compare(a.Queue, b.Queue),
+	)
+}
