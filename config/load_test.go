@@ -72,7 +72,7 @@ func TestEveryKey(t *testing.T) {
 				},
 			},
 			{
-				Name: "uplink", PollInterval: 500 * ms, Rate: 125e6, Buffer: units.Buffer{Packets: 64}, Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms,
+				Name: "uplink", PollInterval: 500 * ms, Rate: 125e6, Buffer: units.Buffer{Packets: 64}, Discipline: "fq_codel", Slot: 2 * ms, LossTarget: 1e-3, DelayTarget: 20 * ms,
 				SNMP: &SNMP{Device: "core1", Interface: "ge-1/1/*", Queue: "0", DepthUnit: Packets, UseIfOutQLen: true},
 			},
 			{

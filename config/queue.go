@@ -2,10 +2,12 @@ package config
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/spelling"
 	"github.com/losscast/losscast/internal/units"
 )
@@ -14,6 +16,12 @@ var (
 	parseDirection = oneOf(map[string]Direction{"ingress": In, "inbound": In, "egress": Out, "outbound": Out, "inout": Both}, In, Out, Both)
 	parseMethod    = oneOf(map[string]Method{"libpcap": Pcap}, Pcap, EBPF, Auto)
 )
+
+func parseDiscipline(text string) (string, error) {
+	name := strings.ToLower(strings.TrimSpace(text))
+	_, err := report.NamedDiscipline(name)
+	return name, err
+}
 
 func (c *Config) newQueue() Queue {
 	return Queue{PollInterval: 500 * time.Millisecond, Slot: c.Slot, LossTarget: c.LossTarget, DelayTarget: c.DelayTarget}
@@ -28,6 +36,7 @@ func (d *decoder) queueFields(q *Queue) fields {
 		"rate":          set(&q.Rate, units.ParseRate),
 		"buffer":        set(&q.Buffer, units.ParseBuffer),
 		"burst":         set(&q.Burst, units.ParseSize),
+		"discipline":    set(&q.Discipline, parseDiscipline),
 		"overhead":      set(&q.Overhead, parseOverhead),
 		"slot":          set(&q.Slot, durationIn(minSlot, maxSlot)),
 		"loss_target":   set(&q.LossTarget, units.ParseRatio),

@@ -54,7 +54,7 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 
 		curves := *detail || *page != ""
 		r := new(model.Evaluator).Evaluate(snapshot, model.Options{
-			Growth: link.growth, Models: names, Horizon: analyzeHorizon,
+			Growth: link.growth, Discipline: link.discipline, Models: names, Horizon: analyzeHorizon,
 			Bursts: true, Timeline: curves || trace.Arrivals.Seen() >= longCapture, Curves: curves,
 			Beside: func(task func()) { go task() },
 		})

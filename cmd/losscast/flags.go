@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/alecthomas/kingpin/v2"
@@ -38,6 +39,7 @@ type linkFlags struct {
 	rate, burst, growth, loss float64
 	buffer                    units.Buffer
 	delay, slot               time.Duration
+	discipline                string
 }
 
 const defaultLossTarget = 1e-4
@@ -48,11 +50,18 @@ func addLinkFlags(clause *kingpin.CmdClause) *linkFlags {
 	unitFlag(clause.Flag("buffer", "The queue's size, such as 63kB, 50ms or 64packets. For a token bucket, its limit plus its burst.").
 		PlaceHolder("SIZE"), &f.buffer, units.ParseBuffer)
 	unitFlag(clause.Flag("burst", "The part of the buffer that is a token bucket's burst, and adds no delay.").PlaceHolder("SIZE"), &f.burst, units.ParseSize)
+	unitFlag(clause.Flag("discipline", "How the queue drops, with Linux's default settings: "+strings.Join(report.DisciplineNames(), ", ")+".").
+		PlaceHolder("NAME"), &f.discipline, parseDiscipline)
 	unitFlag(clause.Flag("loss", "The loss target; 1e-4 by default.").PlaceHolder("RATIO"), &f.loss, units.ParseRatio)
 	unitFlag(clause.Flag("delay", "The target for the 99th percentile of delay.").PlaceHolder("TIME"), &f.delay, units.ParseDuration)
 	unitFlag(clause.Flag("growth", "Let the traffic grow first, such as 30% or 2x.").PlaceHolder("GROWTH"), &f.growth, units.ParseGrowth)
 	unitFlag(clause.Flag("slot", "The time resolution; 1ms by default, and finer for a buffer that drains quickly.").PlaceHolder("TIME"), &f.slot, units.ParseDuration)
 	return f
+}
+
+func parseDiscipline(name string) (string, error) {
+	_, err := report.NamedDiscipline(name)
+	return name, err
 }
 
 func (f *linkFlags) chooseSlot() time.Duration {

@@ -56,7 +56,7 @@ func planCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Con
 			return err
 		}
 		var evaluator model.Evaluator
-		options := model.Options{Rate: link.rate, Buffer: link.buffer, Growth: link.growth}
+		options := model.Options{Rate: link.rate, Buffer: link.buffer, Growth: link.growth, Discipline: link.discipline}
 		plan, err := evaluator.Plan(snapshot, options)
 		if err != nil {
 			return err

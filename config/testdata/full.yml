@@ -48,6 +48,7 @@ queues:
   - name: uplink
     rate: 1G
     buffer: 64 packets
+    discipline: FQ_CoDel
     snmp: {device: core1, interface: ge-1/1/*, queue: 0, use_if_out_qlen: true, depth: {unit: packets}}
   - name: branch
     snmp:

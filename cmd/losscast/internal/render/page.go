@@ -49,6 +49,13 @@ func (p *page) row(cells ...string) {
 	fmt.Fprintln(p.table, "  "+strings.Join(cells, "\t"))
 }
 
+// optional writes a row only if its figure is known.
+func (p *page) optional(label string, v maybe.Float, format func(maybe.Float) string, remark string) {
+	if v.Known() {
+		p.row(label, format(v)+remark)
+	}
+}
+
 func (p *page) notes(notes []report.Note) {
 	if len(notes) > 0 {
 		p.heading("Notes")
@@ -81,6 +88,27 @@ func cell(v maybe.Float, format func(maybe.Float) string) string {
 		return "-"
 	}
 	return format(v)
+}
+
+// interval writes as much of an interval as is known, which may be "".
+func interval(low, high maybe.Float, format func(maybe.Float) string) string {
+	switch {
+	case low.Known() && high.Known():
+		return format(low) + " to " + format(high)
+	case low.Known():
+		return format(low) + " or more"
+	case high.Known():
+		return "up to " + format(high)
+	}
+	return ""
+}
+
+// within writes a figure's interval to follow it, if it has one.
+func within(low, high maybe.Float, format func(maybe.Float) string) string {
+	if ends := interval(low, high, format); ends != "" {
+		return " (90% interval " + ends + ")"
+	}
+	return ""
 }
 
 func delays(d report.Delay) string {

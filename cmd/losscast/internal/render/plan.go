@@ -51,6 +51,10 @@ func (p *page) choice(label string, c *report.Choice) {
 	}
 	p.row(label, cell(c.Rate, rateUp), cell(c.Buffer, sizeUp), cell(maybe.Of(c.Buffer.NaN()/c.Rate.NaN()), seconds),
 		cell(c.Loss, percent), cell(c.DelayP99, seconds), outcome)
+	// A row of its own keeps the table narrow enough for a terminal.
+	if rates, losses := interval(c.RateLow, c.RateHigh, rateUp), interval(c.LossLow, c.LossHigh, percent); rates+losses != "" {
+		p.row("  90% interval", rates, "", "", losses, "", "")
+	}
 }
 
 // Path writes the delay and loss across several queues.

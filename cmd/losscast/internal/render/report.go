@@ -1,6 +1,7 @@
 package render
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
@@ -14,10 +15,16 @@ import (
 // Report writes a queue's report: the answer first, and then what it rests on.
 func Report(r *report.Report) string {
 	p := newPage(r.Queue + ": " + r.Verdict)
+	if r.State != "" {
+		p.line("State: " + state(r.State))
+	}
 	p.traffic(r)
+	p.observed(r.Observed)
 	if r.Valid() {
 		p.prediction(r)
+		p.remedies(r)
 	}
+	p.classes(r)
 	p.notes(r.Notes)
 	if r.Detail != nil {
 		p.bursts(r.Detail.Bursts)
@@ -36,9 +43,12 @@ func Report(r *report.Report) string {
 func (p *page) traffic(r *report.Report) {
 	t := r.Traffic
 	p.heading("Traffic")
-	packets := t.Packets.Format(func(v float64) string { return strconv.FormatFloat(v, 'f', 0, 64) })
-	p.row("Seen", fmt.Sprintf("%s packets, %s in %s", packets, size(t.Bytes), seconds(t.Duration)))
-	if !t.PeakRate.Known() {
+	seen := size(t.Bytes) + " in " + seconds(t.Duration)
+	if packets, counted := t.Packets.Get(); counted {
+		seen = strconv.FormatFloat(packets, 'f', 0, 64) + " packets, " + seen
+	}
+	p.row("Seen", seen)
+	if !t.PeakRate.Known() && !r.Valid() {
 		return // too short for a rate to mean anything
 	}
 	mean := rate(t.MeanRate)
@@ -46,30 +56,10 @@ func (p *page) traffic(r *report.Report) {
 		mean += ", " + percent(t.Load) + " of the link"
 	}
 	p.row("Mean", mean)
-	p.row("Peak", rate(t.PeakRate)+" over "+seconds(t.Slot))
-	p.row("Shape", "Hurst "+number(t.Hurst)+", Gaussianity "+number(t.Gaussianity))
-}
-
-func (p *page) prediction(r *report.Report) {
-	link, prediction := r.Link, r.Prediction
-	p.heading(fmt.Sprintf("Prediction for %s with a buffer of %s (%s)", rate(link.Rate), size(link.Buffer), units.Seconds(link.Buffer.NaN()/link.Rate.NaN())))
-	p.row("Loss", fmt.Sprintf("%s (90%% interval %s to %s), from the %s", percent(prediction.Loss), percent(prediction.LossLow), percent(prediction.LossHigh), prediction.Basis))
-	p.row("Delay", delays(prediction.Delay))
-	if prediction.CriticalScale.Known() {
-		p.row("Critical scale", "bursts of about "+seconds(prediction.CriticalScale)+" matter most")
+	if t.PeakRate.Known() { // polls do not show these
+		p.row("Peak", rate(t.PeakRate)+" over "+seconds(t.Slot))
+		p.row("Shape", "Hurst "+number(t.Hurst)+", Gaussianity "+number(t.Gaussianity))
 	}
-	if prediction.Overflow.Known() {
-		p.row("Overflow", "a chance of "+percent(prediction.Overflow)+" within the next "+seconds(prediction.Horizon))
-	}
-
-	p.heading("To meet the target (" + target(report.Target{Loss: r.Target.Loss}) + "), any one of")
-	p.row("Rate", "at least "+rateUp(prediction.RequiredRate))
-	if buffer := prediction.RequiredBuffer; buffer.Known() {
-		p.row("Buffer", "at least "+sizeUp(buffer)+" ("+units.Seconds(buffer.NaN()/link.Rate.NaN())+")")
-	} else {
-		p.row("Buffer", "none that is sensible at this rate")
-	}
-	p.row("Traffic", "at most "+number(prediction.Headroom)+" times this (the headroom)")
 }
 
 func (p *page) bursts(bursts []report.Burst) {
@@ -104,10 +94,16 @@ func (p *page) models(r *report.Report) {
 		p.heading("Each model's own answer, for comparison")
 		p.row("model", "loss", "p99 delay", "mean queue", "scale", "")
 	}
-	for _, name := range modelname.All() {
+	for _, name := range append([]string{report.Unfitted}, modelname.All()...) {
 		m, ok := r.Models[name]
 		if !ok {
 			continue
+		}
+		if name == report.Unfitted && m.Remark == "" {
+			m.Remark = "the headline before any fit to the counters"
+		}
+		if m.Marks.Above(0) {
+			m.Remark = "marks " + percent(m.Marks) + "; " + m.Remark
 		}
 		if m.Departures.Known() {
 			m.Remark = "departures " + rate(m.Departures) + "; " + m.Remark
@@ -118,7 +114,9 @@ func (p *page) models(r *report.Report) {
 		p.heading("Gaussian provisioning rules, for comparison")
 		p.row("Rate with no buffer, over "+seconds(rules.UnbufferedScale), rate(rules.UnbufferedRate))
 		p.row("Rate for this buffer", rate(rules.Rate))
-		p.row("Buffer for this rate", size(rules.Buffer))
+		if !r.Prediction.Adaptive && !hasAQM(r.Link) {
+			p.row("Buffer for this rate", size(rules.Buffer))
+		}
 	}
 }
 
@@ -130,11 +128,7 @@ func (p *page) variance(points []report.Variance) {
 	p.heading("Burstiness: √V(t), the deviation of the bytes offered in a time t")
 	p.row("t", "direct", "inverted", "90% interval", "as published")
 	for _, v := range points {
-		interval := "-"
-		if v.InvertedLow.Known() {
-			interval = root(v.InvertedLow) + " to " + root(v.InvertedHigh)
-		}
-		p.row(units.Seconds(v.Scale), root(v.Direct), root(v.Inverted), interval, root(v.Published))
+		p.row(units.Seconds(v.Scale), root(v.Direct), root(v.Inverted), cmp.Or(interval(v.InvertedLow, v.InvertedHigh, root), "-"), root(v.Published))
 	}
 }
 
