@@ -1,5 +1,5 @@
 # Run with: promtool test rules losscast.rules.test.yml
-# Beside each series that must fire stand some that must not.
+# Beside each series that must fire stand some that must not. A queue without losscast_state is that of an older agent.
 rule_files: [losscast.rules.yml]
 evaluation_interval: 30s
 
@@ -125,6 +125,195 @@ tests:
               summary: Predicted and observed loss of queue high on r1 are far apart.
               description: They differ more than fivefold. The prediction is 6%. The counters say 1%.
               runbook: docs/alerts.md#losscastpredictionmismatch
+
+  - name: only a queue that is losing is critical
+    interval: 1m
+    input_series:
+      # A speed test through healthy cake.
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="cake"}', values: 0.02x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="cake"}', values: 0.02x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="cake"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="cake",state="losing"}', values: 0x20}
+      - {series: 'losscast_state{instance="r1",queue="cake",state="saturated"}', values: 1x20}
+      # The same over its delay target, which makes it at risk instead.
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="slow"}', values: 0.02x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="slow"}', values: 0.02x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="slow"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="slow",state="losing"}', values: 0x20}
+      - {series: 'losscast_state{instance="r1",queue="slow",state="saturated"}', values: 0x20}
+      - {series: 'losscast_predicted_delay_seconds{instance="r1",queue="slow",percentile="99"}', values: 0.03x20}
+      - {series: 'losscast_target_delay_seconds{instance="r1",queue="slow"}', values: 0.02x20}
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="flood"}', values: 0.4x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="flood"}', values: 0.4x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="flood"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="flood",state="losing"}', values: 1x20}
+      # Losing, with no prediction.
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="blind"}', values: 0.4x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="blind"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="blind",state="losing"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, queue) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="LosscastPredictedDelay",queue="slow"}', value: 1}
+          - {labels: '{alertname="LosscastPredictedLoss",queue="flood"}', value: 1}
+          - {labels: '{alertname="LosscastObservedLoss",queue="flood"}', value: 1}
+          - {labels: '{alertname="LosscastObservedLoss",queue="blind"}', value: 1}
+
+  - name: weak evidence raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="weak"}', values: 0.004x20}
+      - {series: 'losscast_predicted_loss_interval_ratio{instance="r1",queue="weak",bound="low"}', values: 0.00001x20}
+      - {series: 'losscast_prediction_info{instance="r1",queue="weak",basis="counters"}', values: 1x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="weak"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="weak",state="losing"}', values: 1x20}
+      - {series: 'losscast_headroom_ratio{instance="r1",queue="weak"}', values: 0.8x20}
+      - {series: 'losscast_headroom_interval_ratio{instance="r1",queue="weak",bound="low"}', values: 0.5x20}
+      - {series: 'losscast_headroom_interval_ratio{instance="r1",queue="weak",bound="high"}', values: 2x20}
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="sure"}', values: 0.004x20}
+      - {series: 'losscast_predicted_loss_interval_ratio{instance="r1",queue="sure",bound="low"}', values: 0.00100x20}
+      - {series: 'losscast_prediction_info{instance="r1",queue="sure",basis="counters"}', values: 1x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="sure"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="sure",state="losing"}', values: 1x20}
+      - {series: 'losscast_headroom_ratio{instance="r1",queue="sure"}', values: 0.8x20}
+      - {series: 'losscast_headroom_interval_ratio{instance="r1",queue="sure",bound="low"}', values: 0.5x20}
+      - {series: 'losscast_headroom_interval_ratio{instance="r1",queue="sure",bound="high"}', values: 0.9x20}
+      # An interval that lacks its cautious end.
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="open"}', values: 0.004x20}
+      - {series: 'losscast_prediction_info{instance="r1",queue="open",basis="depth"}', values: 1x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="open"}', values: 0.0001x20}
+      - {series: 'losscast_headroom_ratio{instance="r1",queue="open"}', values: 0.8x20}
+      - {series: 'losscast_headroom_interval_ratio{instance="r1",queue="open",bound="low"}', values: 0.5x20}
+      # Packets are not inferred.
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="packets"}', values: 0.004x20}
+      - {series: 'losscast_predicted_loss_interval_ratio{instance="r1",queue="packets",bound="low"}', values: 0x20}
+      - {series: 'losscast_prediction_info{instance="r1",queue="packets",basis="replay"}', values: 1x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="packets"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="packets",state="losing"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (alertname, queue) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="LosscastPredictedLoss",queue="sure"}', value: 1}
+          - {labels: '{alertname="LosscastLowHeadroom",queue="sure"}', value: 1}
+          - {labels: '{alertname="LosscastPredictedLoss",queue="packets"}', value: 1}
+
+  - name: a class alerts though its port meets the targets
+    interval: 1m
+    input_series:
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="wan"}', values: 0.00005x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="wan"}', values: 0.00005x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="wan"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="wan",state="losing"}', values: 1x20}
+      - {series: 'losscast_predicted_delay_seconds{instance="r1",queue="wan",percentile="99"}', values: 0.01x20}
+      - {series: 'losscast_target_delay_seconds{instance="r1",queue="wan"}', values: 0.02x20}
+      - {series: 'losscast_class_predicted_delay_seconds{instance="r1",queue="wan",class="1:10",percentile="99"}', values: 0.03x20}
+      - {series: 'losscast_class_state{instance="r1",queue="wan",class="1:10",state="losing"}', values: 1x20}
+      - {series: 'losscast_class_state{instance="r1",queue="wan",class="1:20",state="losing"}', values: 0x20}
+      - {series: 'losscast_class_state{instance="r1",queue="wan",class="1:30",state="losing"}', values: 1x20}
+      - {series: 'losscast_class_state{instance="r1",queue="cake",class="tin0",state="losing"}', values: 0x20}
+      - {series: 'losscast_class_state{instance="r1",queue="cake",class="tin0",state="saturated"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: LosscastClassLoss, eval_time: 1m}
+      - alertname: LosscastClassLoss
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: r1, queue: wan}
+            exp_annotations:
+              summary: A class of queue wan on r1 loses more than its target.
+              description: "These classes are losing: 1:10 1:30."
+              runbook: docs/alerts.md#losscastclassloss
+    promql_expr_test:
+      - expr: count by (alertname, queue) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - {labels: '{alertname="LosscastClassLoss",queue="wan"}', value: 1}
+          - {labels: '{alertname="LosscastPredictedDelay",queue="wan"}', value: 1}
+
+  - name: saturation warns after half of an hour, in one piece or not
+    interval: 1m
+    input_series:
+      - {series: 'losscast_saturated_ratio{instance="r1",queue="busy"}', values: 0.7x70}
+      # A backup of 20 minutes, on an agent that has only just started.
+      - {series: 'losscast_saturated_ratio{instance="r1",queue="backup"}', values: 1x19 stale}
+      - {series: 'losscast_saturated_ratio{instance="r1",queue="light"}', values: 0.4x70}
+    alert_rule_test:
+      - {alertname: LosscastSaturated, eval_time: 40m}
+      - alertname: LosscastSaturated
+        eval_time: 65m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, queue: busy}
+            exp_annotations:
+              summary: Queue busy on r1 has been full for much of the last hour.
+              description: Traffic that adapts filled it for 42 minutes, so transfers are slower than they could be.
+              runbook: docs/alerts.md#losscastsaturated
+
+  - name: discards that are not congestion only warn
+    interval: 1m
+    input_series:
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="trunk"}', values: 0.2x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="trunk"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="trunk",state="losing"}', values: 1x20}
+      - {series: 'losscast_note{instance="r1",queue="trunk",code="not_congestion"}', values: 1x20}
+      - {series: 'losscast_note{instance="r1",queue="other",code="assumed"}', values: 1x20}
+    alert_rule_test:
+      - {alertname: LosscastDiscards, eval_time: 14m}
+      - alertname: LosscastDiscards
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, queue: trunk}
+            exp_annotations:
+              summary: Queue trunk on r1 discards packets that its load cannot explain.
+              description: More rate or buffer would not help. Look for a VLAN mismatch or a blocked port.
+              runbook: docs/alerts.md#losscastdiscards
+    promql_expr_test:
+      - expr: count by (alertname, queue) (ALERTS{alertstate="firing"})
+        eval_time: 16m
+        exp_samples:
+          - {labels: '{alertname="LosscastDiscards",queue="trunk"}', value: 1}
+
+  - name: a mismatch is of the unfitted figure, where that is more than a guess
+    interval: 1m
+    input_series:
+      - {series: 'losscast_model_loss_ratio{instance="r1",queue="fitted",model="unfitted"}', values: 0.001x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="fitted"}', values: 0.01x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="fitted"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="fitted",state="losing"}', values: 0x20}
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="fitted"}', values: 0.01x20}
+      - {series: 'losscast_traffic_adaptive{instance="r1",queue="fitted"}', values: 0x20}
+      - {series: 'losscast_model_loss_ratio{instance="r1",queue="unexplained",model="unfitted"}', values: 0.001x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="unexplained"}', values: 0.01x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="unexplained"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="unexplained",state="losing"}', values: 0x20}
+      - {series: 'losscast_prediction_valid{instance="r1",queue="unexplained"}', values: 0x20}
+      - {series: 'losscast_capture_info{instance="r1",queue="unexplained",source="a",method="ebpf"}', values: 1x20}
+      - {series: 'losscast_model_loss_ratio{instance="r1",queue="polled",model="unfitted"}', values: 0.001x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="polled"}', values: 0.01x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="polled"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="polled",state="losing"}', values: 0x20}
+      - {series: 'losscast_prediction_valid{instance="r1",queue="polled"}', values: 0x20}
+      - {series: 'losscast_model_loss_ratio{instance="r1",queue="counters",model="unfitted"}', values: 0.001x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="counters"}', values: 0.01x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="counters"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="counters",state="losing"}', values: 0x20}
+      - {series: 'losscast_prediction_info{instance="r1",queue="counters",basis="counters"}', values: 1x20}
+      - {series: 'losscast_model_loss_ratio{instance="r1",queue="tcp",model="unfitted"}', values: 0.001x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="tcp"}', values: 0.01x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="tcp"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="tcp",state="losing"}', values: 0x20}
+      - {series: 'losscast_traffic_adaptive{instance="r1",queue="tcp"}', values: 1x20}
+      # No model has run.
+      - {series: 'losscast_predicted_loss_ratio{instance="r1",queue="none"}', values: 0x20}
+      - {series: 'losscast_observed_loss_ratio{instance="r1",queue="none"}', values: 0.01x20}
+      - {series: 'losscast_target_loss_ratio{instance="r1",queue="none"}', values: 0.0001x20}
+      - {series: 'losscast_state{instance="r1",queue="none",state="losing"}', values: 0x20}
+    promql_expr_test:
+      - expr: count by (alertname, queue) (ALERTS{alertstate="firing"})
+        eval_time: 16m
+        exp_samples:
+          - {labels: '{alertname="LosscastPredictionMismatch",queue="fitted"}', value: 1}
+          - {labels: '{alertname="LosscastPredictionMismatch",queue="unexplained"}', value: 1}
 
   - name: a missing prediction counts across a change of reason, and not on a quiet queue
     interval: 1m

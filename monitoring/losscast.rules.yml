@@ -2,6 +2,9 @@
 #
 # Thresholds are each queue's own targets, from the agent's configuration. In
 # annotations, $q selects the alert's queue, quoted so that any name is safe.
+#
+# Only a queue whose state is "losing" raises a critical alert. The rules say so
+# with "unless", so that they also hold for an older agent, which has no state.
 groups:
   - name: losscast.records
     interval: 30s
@@ -29,9 +32,14 @@ groups:
     interval: 30s
     rules:
       # The early warning. Its wait is the shorter, so it leads the loss alert
-      # even when the load jumps.
+      # even when the load jumps. Where the headroom has an interval, all of it must be low.
       - alert: LosscastLowHeadroom
-        expr: losscast_headroom_ratio < 1.25
+        expr: >-
+          losscast_headroom_ratio < 1.25
+          unless ignoring (bound) (
+            losscast_headroom_interval_ratio
+            unless ignoring (bound) losscast_headroom_interval_ratio{bound="high"} < 1.25
+          )
         for: 1m
         labels:
           severity: warning
@@ -43,8 +51,15 @@ groups:
             {{- range print "losscast_traffic_load_ratio" $q | query }} Its mean load is {{ .Value | humanizePercentage }}.{{ end }}
           runbook: docs/alerts.md#losscastlowheadroom
 
+      # For traffic that is inferred from polls, all of the interval must be above the target.
       - alert: LosscastPredictedLoss
-        expr: losscast_predicted_loss_ratio > losscast_target_loss_ratio
+        expr: >-
+          losscast_predicted_loss_ratio > losscast_target_loss_ratio
+          unless ignoring (state) losscast_state{state="losing"} == 0
+          unless ignoring (basis) (
+            losscast_prediction_info{basis=~"counters|depth"}
+            unless ignoring (basis) losscast_predicted_loss_interval_ratio{bound="low"} > ignoring (bound) losscast_target_loss_ratio
+          )
         for: 2m
         labels:
           severity: critical
@@ -58,8 +73,12 @@ groups:
             {{- range print "losscast_required_buffer_bytes" $q | query }} A buffer of {{ .Value | humanize }}B would meet it.{{ end }}
           runbook: docs/alerts.md#losscastpredictedloss
 
+      # A small class can miss the target without moving its port's percentile.
       - alert: LosscastPredictedDelay
-        expr: losscast_predicted_delay_seconds{percentile="99"} > ignoring (percentile) losscast_target_delay_seconds
+        expr: >-
+          max without (class, percentile) (
+            losscast_predicted_delay_seconds{percentile="99"} or losscast_class_predicted_delay_seconds{percentile="99"}
+          ) > losscast_target_delay_seconds
         for: 5m
         labels:
           severity: warning
@@ -72,7 +91,10 @@ groups:
           runbook: docs/alerts.md#losscastpredicteddelay
 
       - alert: LosscastObservedLoss
-        expr: losscast_observed_loss_ratio > losscast_target_loss_ratio
+        expr: >-
+          losscast_observed_loss_ratio > losscast_target_loss_ratio
+          unless ignoring (state) losscast_state{state="losing"} == 0
+          unless ignoring (code) losscast_note{code="not_congestion"}
         for: 2m
         labels:
           severity: critical
@@ -84,15 +106,64 @@ groups:
             {{- range print "losscast_target_loss_ratio" $q | query }} The target is {{ .Value | humanizePercentage }}.{{ end }}
           runbook: docs/alerts.md#losscastobservedloss
 
+      # One alert a port, however many of its classes lose and whichever they are.
+      - alert: LosscastClassLoss
+        expr: count without (class, state) (losscast_class_state{state="losing"} == 1)
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: A class of queue {{ $labels.queue }} on {{ $labels.instance }} loses more than its target.
+          description: >-
+            {{ $q := printf "{site=%q,instance=%q,queue=%q,state='losing'}" $labels.site $labels.instance $labels.queue -}}
+            These classes are losing:
+            {{- range print "losscast_class_state" $q " == 1" | query | sortByLabel "class" }} {{ .Labels.class }}{{ end }}.
+          runbook: docs/alerts.md#losscastclassloss
+
+      # The sum is in minutes. An average would take a new agent's first speed test for the whole hour.
+      - alert: LosscastSaturated
+        expr: sum_over_time(losscast_saturated_ratio[60m:1m]) > 30
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: Queue {{ $labels.queue }} on {{ $labels.instance }} has been full for much of the last hour.
+          description: Traffic that adapts filled it for {{ $value | printf "%.0f" }} minutes, so transfers are slower than they could be.
+          runbook: docs/alerts.md#losscastsaturated
+
+      - alert: LosscastDiscards
+        expr: max without (code) (losscast_note{code="not_congestion"})
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Queue {{ $labels.queue }} on {{ $labels.instance }} discards packets that its load cannot explain.
+          description: More rate or buffer would not help. Look for a VLAN mismatch or a blocked port.
+          runbook: docs/alerts.md#losscastdiscards
+
   - name: losscast.trust
     interval: 30s
     rules:
+      # The headline is fitted to the counters, so only the figure before that fit can be held
+      # against them. It is a mere guess without packets, or for traffic that adapts.
+      # An older agent has only its headline.
+      - record: queue:losscast_unfitted_loss:ratio
+        expr: >-
+          (
+            max without (model) (losscast_model_loss_ratio{model="unfitted"})
+            unless ignoring (basis) losscast_prediction_info{basis=~"counters|depth"}
+            unless (losscast_prediction_valid == 0 unless ignoring (source, method) losscast_capture_info)
+            unless losscast_traffic_adaptive == 1
+            unless ignoring (code) losscast_note{code=~"adaptive|departures_only|not_congestion"}
+          )
+          or (losscast_predicted_loss_ratio unless ignoring (state) losscast_state)
+
       # Two figures below the target may differ by any factor without mattering.
       - alert: LosscastPredictionMismatch
         expr: >-
-          (losscast_observed_loss_ratio > 5 * losscast_predicted_loss_ratio > losscast_target_loss_ratio)
+          (losscast_observed_loss_ratio > 5 * queue:losscast_unfitted_loss:ratio > losscast_target_loss_ratio)
           or
-          (losscast_predicted_loss_ratio > 5 * losscast_observed_loss_ratio > losscast_target_loss_ratio)
+          (queue:losscast_unfitted_loss:ratio > 5 * losscast_observed_loss_ratio > losscast_target_loss_ratio)
         for: 15m
         labels:
           severity: warning
@@ -101,7 +172,7 @@ groups:
           description: >-
             {{ $q := printf "{site=%q,instance=%q,queue=%q}" $labels.site $labels.instance $labels.queue -}}
             They differ more than fivefold.
-            {{- range print "losscast_predicted_loss_ratio" $q | query }} The prediction is {{ .Value | humanizePercentage }}.{{ end }}
+            {{- range print "queue:losscast_unfitted_loss:ratio" $q | query }} The prediction is {{ .Value | humanizePercentage }}.{{ end }}
             {{- range print "losscast_observed_loss_ratio" $q | query }} The counters say {{ .Value | humanizePercentage }}.{{ end }}
           runbook: docs/alerts.md#losscastpredictionmismatch
 

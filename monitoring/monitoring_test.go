@@ -153,23 +153,24 @@ func TestExampleConfiguration(t *testing.T) {
 	promtool(t, "check", "config", "--syntax-only", write(t, []byte(uncommented)))
 }
 
-// Every panel must find data in a real scrape, under a queue name that would
+// Every panel must find data for some queue of a real scrape, under a name that would
 // break a carelessly quoted query.
 func TestDashboardQueries(t *testing.T) {
 	const name = `ge-0/0/1.0 "voice" \ (a|b)`
 	var series []map[string]string
 	for line := range strings.Lines(read(t, scrape)) {
-		if before, after, found := strings.Cut(line, `queue="wan"`); found {
+		if before, after, found := strings.Cut(line, `queue="`); found {
+			kind, after, _ := strings.Cut(after, `"`)
 			labels, value, _ := strings.Cut(after, "} ")
 			series = append(series, map[string]string{
-				"series": before + `site="lab",instance="r1:10094",queue=` + strconv.Quote(name) + labels + "}",
+				"series": before + `site="lab",instance="r1:10094",queue=` + strconv.Quote(name+kind) + labels + "}",
 				"values": strings.TrimSpace(value),
 			})
 		}
 	}
 	// Grafana's regex format escapes what QuoteMeta does, and the slash.
 	escape := func(value string) string { return strings.ReplaceAll(regexp.QuoteMeta(value), "/", `\/`) }
-	variables := strings.NewReplacer("${site:regex}", ".*", "${instance:regex}", escape("r1:10094"), "${queue:regex}", escape(name))
+	variables := strings.NewReplacer("${site:regex}", ".*", "${instance:regex}", escape("r1:10094"), "${queue:regex}", escape(name)+".*")
 
 	var checks []map[string]any
 	for _, query := range dashboardQueries(t) {
