@@ -32,6 +32,14 @@ type Faults struct {
 	Reversed  string        // this column is walked from its last row to its first
 	Circular  string        // a walk of this column starts over at its end
 	Cache     time.Duration // the values of SetFunc change only this often
+
+	IgnoresBulkOf int            // it does not answer a GETBULK of this many repetitions or more
+	Ignores       string         // nor a GET of this OID or subtree
+	OnlyV1        bool           // nor SNMPv2c
+	MaxDatagram   int            // longer answers are lost on the way
+	LosesEach     int            // so is every answer whose number is a multiple of this
+	Truncates     int            // it leaves out the values of an answer beyond this many
+	AnswersFrom   net.PacketConn // it answers through this socket
 }
 
 // Agent is a mock SNMPv1 and v2c agent. Its methods may be called while it serves.
@@ -139,8 +147,8 @@ func (a *Agent) serve() {
 		if err != nil {
 			continue
 		}
-		faults := a.answer(packet)
-		if faults.Silent || packet.Community != Community {
+		faults, ignored := a.answer(packet)
+		if ignored || packet.Community != Community {
 			continue
 		}
 		select {
@@ -151,15 +159,26 @@ func (a *Agent) serve() {
 		if err != nil {
 			panic(fmt.Sprintf("the mock cannot encode %v: %v", packet.Variables, err))
 		}
-		_, _ = a.conn.WriteTo(answer, from) // as on a network, an answer may be lost
+		if len(answer) <= cmp.Or(faults.MaxDatagram, len(answer)) {
+			_, _ = cmp.Or(faults.AnswersFrom, a.conn).WriteTo(answer, from) // as on a network, an answer may be lost
+		}
 	}
 }
 
+func (f Faults) ignores(request *gosnmp.SnmpPacket, number int) bool {
+	return f.Silent || f.OnlyV1 && request.Version != gosnmp.Version1 || f.LosesEach > 0 && number%f.LosesEach == 0 ||
+		request.PDUType == gosnmp.GetBulkRequest && f.IgnoresBulkOf > 0 && int(request.MaxRepetitions) >= f.IgnoresBulkOf ||
+		request.PDUType == gosnmp.GetRequest && slices.ContainsFunc(request.Variables, func(v Value) bool { return within(f.Ignores, v.Name[1:]) })
+}
+
 // answer turns a request into its response.
-func (a *Agent) answer(packet *gosnmp.SnmpPacket) Faults {
+func (a *Agent) answer(packet *gosnmp.SnmpPacket) (faults Faults, ignored bool) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.requests++
+	if a.faults.ignores(packet, a.requests) {
+		return a.faults, true
+	}
 	v1, uptime := packet.Version == gosnmp.Version1, time.Since(a.booted).Truncate(a.faults.Cache)
 	var values []Value
 	for _, asked := range packet.Variables {
@@ -191,9 +210,9 @@ func (a *Agent) answer(packet *gosnmp.SnmpPacket) Faults {
 	case v1 && missing >= 0:
 		packet.Error, packet.ErrorIndex = gosnmp.NoSuchName, uint8(missing+1)
 	default:
-		packet.Variables = values
+		packet.Variables = values[:min(len(values), cmp.Or(a.faults.Truncates, len(values)))]
 	}
-	return a.faults
+	return a.faults, false
 }
 
 func (a *Agent) value(oid string, uptime time.Duration, v1 bool) Value {

@@ -39,6 +39,7 @@ type Term struct {
 	Known bool
 	Value uint64
 	Wraps bool // at 2^32
+	Spare bool // it is followed, so that it can take another's place, but adds nothing
 }
 
 // Sample is one poll. Its terms are sorted by kind, and are the same ones in every poll.
@@ -144,7 +145,7 @@ func (m *Meter) readCached(s Sample, moved bool) Step {
 // whether there is one. Drops stand still too often to tell.
 func (m *Meter) moved(terms []Term) (moved, telling bool) {
 	for i, term := range terms {
-		if term.Kind < DroppedBytes && term.Known && m.base[i].Known {
+		if term.Kind < DroppedBytes && !term.Spare && term.Known && m.base[i].Known {
 			if term.Value != 0 || m.base[i].Value != 0 {
 				return term.Value != m.base[i].Value, true
 			}
@@ -181,6 +182,9 @@ func (m *Meter) advance(s Sample, until time.Duration) Step {
 	var sums [Kinds]float64
 	known := false
 	for i, term := range s.Terms {
+		if term.Spare {
+			continue
+		}
 		distance := math.NaN()
 		if term.Known && m.base[i].Known && step.Elapsed > 0 {
 			var sound bool

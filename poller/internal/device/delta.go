@@ -5,18 +5,24 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/poller/internal/counter"
-	"github.com/losscast/losscast/poller/internal/device/snmp"
 	"github.com/losscast/losscast/poller/internal/poll"
 )
 
+const (
+	jumboMTU = 9216 // stands in for an MTU that is not known
+	// beyondMTU is room for a frame's header, tags and labels, and for the line's own framing.
+	beyondMTU = 64
+)
+
 // delta completes a step with what the device does not count, and says where
-// offered and dropped came from. It only ever adds: a device's byte counters may
-// take in different headers, so their difference is no loss.
-func (t *target) delta(step counter.Step, values snmp.Values) (d poll.Delta, offeredFrom, dropsFrom string) {
-	moved, objects := step.Moved, &t.queue.Counters
+// offered and dropped came from. It never subtracts bytes: a device's byte
+// counters may take in different headers, so their difference is no loss.
+func (t *target) delta(step counter.Step) (d poll.Delta, offeredFrom, dropsFrom string) {
+	moved, has := step.Moved, t.counters.has
+	name := func(kind counter.Kind) string { return t.counters.best(kind).Name }
 	d = poll.Delta{
 		Elapsed:   step.Elapsed,
-		SentBytes: moved[counter.SentBytes], SentPackets: moved[counter.SentPackets],
+		SentBytes: moved[counter.SentBytes], SentPackets: t.sentPackets(step),
 		DroppedBytes: moved[counter.DroppedBytes], DroppedPackets: moved[counter.DroppedPackets],
 		OfferedBytes: moved[counter.OfferedBytes], OfferedPackets: moved[counter.OfferedPackets],
 	}
@@ -24,46 +30,49 @@ func (t *target) delta(step counter.Step, values snmp.Values) (d poll.Delta, off
 		t.packetSize = cmp.Or(size.Or(0), t.packetSize)
 	}
 
-	hasDroppedBytes := t.has(counter.DroppedBytes)
+	hasDroppedBytes := has(counter.DroppedBytes)
+	countsPacketSize := has(counter.SentBytes) && has(counter.SentPackets) || has(counter.OfferedBytes) && has(counter.OfferedPackets)
 	switch {
 	case hasDroppedBytes:
-		dropsFrom = objects[counter.DroppedBytes].Name
-	case t.has(counter.DroppedPackets) && t.countsPacketSize():
-		hasDroppedBytes, dropsFrom = true, objects[counter.DroppedPackets].Name+poll.EstimatedBytes
+		dropsFrom = name(counter.DroppedBytes)
+	case has(counter.DroppedPackets) && countsPacketSize:
+		hasDroppedBytes, dropsFrom = true, name(counter.DroppedPackets)+poll.EstimatedBytes
 		if d.DroppedPackets == maybe.Of(0) || t.packetSize > 0 {
 			d.DroppedBytes = d.DroppedPackets.Times(t.packetSize)
 		}
-	case t.has(counter.DroppedPackets):
-		dropsFrom = objects[counter.DroppedPackets].Name + " (packets)"
+	case has(counter.DroppedPackets):
+		dropsFrom = name(counter.DroppedPackets) + " (packets)"
 	}
 
-	if t.believes(counter.OfferedBytes, counter.SentBytes, values) {
-		offeredFrom = objects[counter.OfferedBytes].Name
-	} else if t.has(counter.SentBytes) {
-		d.OfferedBytes, offeredFrom = d.SentBytes, objects[counter.SentBytes].Name+" (sent, without the drops)"
+	if has(counter.OfferedBytes) {
+		offeredFrom = name(counter.OfferedBytes)
+	} else if has(counter.SentBytes) {
+		d.OfferedBytes, offeredFrom = d.SentBytes, name(counter.SentBytes)+" (sent, without the drops)"
 		if hasDroppedBytes {
-			d.OfferedBytes, offeredFrom = d.SentBytes.Plus(d.DroppedBytes), objects[counter.SentBytes].Name+" + "+dropsFrom
+			d.OfferedBytes, offeredFrom = d.SentBytes.Plus(d.DroppedBytes), name(counter.SentBytes)+" + "+dropsFrom
 		}
 	}
-	if !t.believes(counter.OfferedPackets, counter.SentPackets, values) {
-		d.OfferedPackets = d.SentPackets
-		if t.has(counter.DroppedPackets) {
-			d.OfferedPackets = d.SentPackets.Plus(d.DroppedPackets)
-		}
+	switch {
+	case has(counter.OfferedPackets):
+	case has(counter.DroppedPackets):
+		d.OfferedPackets = d.SentPackets.Plus(d.DroppedPackets)
+	default:
+		d.OfferedPackets = d.SentPackets.Plus(maybe.Of(d.DroppedBytes.Over(maybe.Of(t.packetSize)).Or(0)))
 	}
 	return d, offeredFrom, dropsFrom
 }
 
-func (t *target) countsPacketSize() bool {
-	return t.has(counter.SentBytes) && t.has(counter.SentPackets) || t.has(counter.OfferedBytes) && t.has(counter.OfferedPackets)
-}
-
-// believes reports whether the device counts what is offered. Some have the
-// column, and leave it at 0 while they send.
-func (t *target) believes(offered, sent counter.Kind, values snmp.Values) bool {
-	if !t.has(offered) || !t.has(sent) {
-		return t.has(offered)
+// sentPackets takes the drops out of a counter that includes them. Some devices
+// leave them out against the MIB, which shows when too few packets remain for the bytes.
+func (t *target) sentPackets(step counter.Step) maybe.Float {
+	counted := step.Moved[counter.SentPackets]
+	if !t.counters.best(counter.SentPackets).IncludesDrops {
+		return counted
 	}
-	offeredValue, sentValue := values.Of(t.queue.Counters[offered].OIDs[0]), values.Of(t.queue.Counters[sent].OIDs[0])
-	return offeredValue.Count > 0 || sentValue.Usable() && sentValue.Count == 0
+	sent := counted.Plus(maybe.Of(-step.Moved[counter.DroppedPackets].Or(0)))
+	largest := cmp.Or(t.port.MTU, jumboMTU) + beyondMTU
+	if sent.Times(largest).Below(step.Moved[counter.SentBytes].Or(0)) {
+		return counted
+	}
+	return sent
 }

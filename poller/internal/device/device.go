@@ -9,14 +9,12 @@ import (
 
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/clock"
-	"github.com/losscast/losscast/poller/internal/device/profile"
+	"github.com/losscast/losscast/poller/internal/device/inventory"
 	"github.com/losscast/losscast/poller/internal/device/snmp"
 	"github.com/losscast/losscast/poller/internal/poll"
 )
 
 const (
-	sysUpTime = "1.3.6.1.2.1.1.3.0"
-
 	// A device that fails is left alone for twice as many polls each time, up to both of these.
 	maxSkipped = 32
 	maxBackoff = 30 * time.Second
@@ -49,12 +47,12 @@ func Poll(ctx context.Context, device config.Device, queues []config.Queue, prof
 type devicePoller struct {
 	device   config.Device
 	queues   []config.Queue
-	profiles []*profile.Profile
+	profiles inventory.Profiles
 	invalid  error // what is wrong with the device's configuration
 	client   *snmp.Client
 
 	selections  []selection // one for each queue; nil when they must be looked up
-	oids        []string    // all that a poll asks for
+	oids        []string    // all that the last poll asked for
 	incomplete  bool        // the last poll lacked something
 	sinceLookup int         // in polls, like lookupAfter
 	lookupAfter int
@@ -81,10 +79,8 @@ func (p *devicePoller) poll() []poll.Result {
 		p.client.Reset()
 		p.backoff = min(max(2*p.backoff, 1), maxSkipped, int(maxBackoff/p.device.PollInterval))
 		p.failure, p.skip = err, p.backoff-1
-		for _, s := range p.selections {
-			for _, t := range s.targets {
-				t.meter.Interrupt()
-			}
+		for t := range p.targets {
+			t.meter.Interrupt()
 		}
 		return p.failAll(err)
 	}
@@ -112,11 +108,11 @@ func (p *devicePoller) fetch() (snmp.Values, error) {
 				return nil, err
 			}
 		}
-		values, err := p.client.Get(p.oids)
+		values, err := p.client.Get(p.request())
 		if err != nil {
 			return nil, err
 		}
-		restarted := p.restarted(values.Of(sysUpTime))
+		restarted := p.restarted(values.Of(snmp.SysUpTime))
 		if !restarted && !p.renumbered(values) {
 			return values, nil
 		}
@@ -128,13 +124,31 @@ func (p *devicePoller) fetch() (snmp.Values, error) {
 	return nil, errors.New("the device's interfaces change their numbers faster than they can be looked up")
 }
 
+// targets yields every queue that is being polled.
+func (p *devicePoller) targets(yield func(*target) bool) {
+	for _, s := range p.selections {
+		for _, t := range s.targets {
+			if !yield(t) {
+				return
+			}
+		}
+	}
+}
+
+func (p *devicePoller) request() []string {
+	p.oids = append(p.oids[:0], snmp.SysUpTime)
+	for t := range p.targets {
+		p.oids = t.request(p.oids)
+	}
+	return p.oids
+}
+
 // lookUp finds the queues, and carries over the history of those that have not changed.
 func (p *devicePoller) lookUp() error {
 	selections, err := selectQueues(p.client, p.queues, p.profiles)
 	if err != nil {
 		return err
 	}
-	p.oids = []string{sysUpTime}
 	for i, s := range selections {
 		earlier := map[string]*target{}
 		if p.selections != nil {
@@ -147,7 +161,6 @@ func (p *devicePoller) lookUp() error {
 				t.history = before.history
 			}
 			t.polledBy(p.device)
-			p.oids = t.request(p.oids)
 		}
 	}
 	p.selections, p.sinceLookup = selections, 0
@@ -180,12 +193,13 @@ func (p *devicePoller) renumbered(values snmp.Values) bool {
 
 func (p *devicePoller) results(values snmp.Values) []poll.Result {
 	results := make([]poll.Result, len(p.queues))
-	incomplete := false
+	incomplete, switched := false, false
 	for i, s := range p.selections {
 		result := poll.Result{Queue: p.queues[i].Name, Err: s.err}
 		for _, t := range s.targets {
 			reading, complete := t.read(values)
 			incomplete = incomplete || !complete && t.port != nil
+			switched = switched || t.switched(values)
 			if reading.Err != nil && t.member == "" {
 				result.Err = reading.Err
 			} else {
@@ -194,8 +208,8 @@ func (p *devicePoller) results(values snmp.Values) []poll.Result {
 		}
 		results[i] = result
 	}
-	// A row that has gone may have moved.
-	if incomplete && !p.incomplete {
+	// A row that has gone may have moved, and so may an interface that has gone down.
+	if incomplete && !p.incomplete || switched {
 		p.lookupAfter = firstLookup
 	}
 	p.incomplete = incomplete

@@ -10,7 +10,6 @@ import (
 
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/maybe"
-	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/testkit/snmptest"
 	"github.com/losscast/losscast/poller/internal/poll"
 	"github.com/losscast/losscast/poller/internal/poll/polltest"
@@ -216,7 +215,7 @@ func TestIfOutQLenIsADepthOnlyOnRequest(t *testing.T) {
 	r.load(ifOutOctets + ".1|65|5\n1.3.6.1.2.1.2.2.1.21.1|66|1000")
 	r.watch(wan, config.SNMP{Interface: "wan", UseIfOutQLen: true})
 	results := r.poll()
-	if got := polltest.Only(t, results[0]); got.HasDepth || got.Depth != (poll.Depth{}) || !polltest.HasNote(got, report.DeviceLimit, "no depth") {
+	if got := polltest.Only(t, results[0]); got.HasDepth || got.Depth != (poll.Depth{}) {
 		t.Errorf("got %+v", got)
 	}
 	if got := polltest.Only(t, results[1]); got.Depth.Packets != maybe.Of(1000) {

@@ -33,9 +33,10 @@ func Discover(ctx context.Context, device config.Device, interfaces string, prof
 	}
 	client := snmp.NewClient(ctx, device)
 	defer client.Reset()
-	ports, err := inventory.ListInterfaces(client).Select(interfaces)
+	list := inventory.ListInterfaces(client)
+	ports, err := list.Select(interfaces)
 	if err == nil {
-		inventory.Survey(client, ports, usable)
+		list.Survey(client, ports, usable)
 	}
 	var found []Found
 	for _, port := range ports {
@@ -56,7 +57,7 @@ func Discover(ctx context.Context, device config.Device, interfaces string, prof
 func readOnce(client *snmp.Client, device config.Device, port *inventory.Interface) (found []Found) {
 	var targets []*target
 	var oids []string
-	for _, queue := range port.Queues {
+	for _, queue := range port.Watched() {
 		t := newTarget(config.Queue{SNMP: &config.SNMP{}}, port, *queue)
 		t.polledBy(device)
 		targets, oids = append(targets, t), t.request(oids)
@@ -64,26 +65,12 @@ func readOnce(client *snmp.Client, device config.Device, port *inventory.Interfa
 	values, _ := client.Get(oids) // the client keeps its error
 	for _, t := range targets {
 		reading, _ := t.read(values)
-		f := Found{
+		total := t.counters.total
+		found = append(found, Found{
 			Interface: port.Name, Queue: t.queue.Name, Profile: t.queue.Profile, Parent: t.queue.Parent, Reading: reading,
-			SentBytes: t.total(counter.SentBytes, values), DroppedBytes: t.total(counter.DroppedBytes, values),
-			DroppedPackets: t.total(counter.DroppedPackets, values),
-		}
-		if t.believes(counter.OfferedBytes, counter.SentBytes, values) {
-			f.OfferedBytes = t.total(counter.OfferedBytes, values)
-		}
-		found = append(found, f)
+			OfferedBytes: total(counter.OfferedBytes), SentBytes: total(counter.SentBytes),
+			DroppedBytes: total(counter.DroppedBytes), DroppedPackets: total(counter.DroppedPackets),
+		})
 	}
 	return found
-}
-
-func (t *target) total(kind counter.Kind, values snmp.Values) (total maybe.Float) {
-	for _, oid := range t.queue.Counters[kind].OIDs {
-		value := values.Of(oid)
-		if !value.Usable() {
-			return maybe.Float{}
-		}
-		total = maybe.Of(total.Or(0) + value.Number)
-	}
-	return total
 }

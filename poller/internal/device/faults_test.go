@@ -211,8 +211,8 @@ func TestAPollThatIsTooBigIsSplitOnce(t *testing.T) {
 	r.wantDepths(r.poll(), 111, 222)
 	before := r.agent.Requests()
 	r.wantDepths(r.poll(), 111, 222)
-	if asked := r.agent.Requests() - before; asked != 5 {
-		t.Errorf("17 OIDs, halved to 4 at a time, took %d requests", asked)
+	if asked := r.agent.Requests() - before; asked != 4 {
+		t.Errorf("17 OIDs, halved to 5 at a time, took %d requests", asked)
 	}
 }
 

@@ -40,7 +40,7 @@ type selection struct {
 }
 
 // selectQueues looks the configured queues up on the device. The error is that of client.Err.
-func selectQueues(client *snmp.Client, queues []config.Queue, profiles []*profile.Profile) ([]selection, error) {
+func selectQueues(client *snmp.Client, queues []config.Queue, profiles inventory.Profiles) ([]selection, error) {
 	selections := make([]selection, len(queues))
 	chosen := make([][]*inventory.Interface, len(queues))
 	var (
@@ -64,7 +64,7 @@ func selectQueues(client *snmp.Client, queues []config.Queue, profiles []*profil
 		}
 	}
 	if len(wanted) > 0 {
-		inventory.Survey(client, wanted, profiles)
+		list.Survey(client, wanted, profiles)
 	}
 	for i, queue := range queues {
 		switch s := &selections[i]; {
@@ -149,11 +149,12 @@ func Check(device config.Device, queues []config.Queue, profiles *Profiles) erro
 	return nil
 }
 
-// forDevice returns the profiles to try on a device, in order.
-func (p *Profiles) forDevice(device config.Device) ([]*profile.Profile, error) {
+// forDevice returns the profiles to try on a device.
+func (p *Profiles) forDevice(device config.Device) (inventory.Profiles, error) {
 	unusable := func(candidate *profile.Profile) bool { return device.Version == "1" && candidate.NeedsCounter64 }
+	usable := inventory.Profiles{Queues: slices.DeleteFunc(slices.Clone(p.all), unusable), Port: profile.Find(p.all, profile.Ports)}
 	if device.Profile == "" {
-		return slices.DeleteFunc(slices.Clone(p.all), unusable), nil
+		return usable, nil
 	}
 	chosen := profile.Find(p.all, device.Profile)
 	if chosen == nil {
@@ -161,10 +162,11 @@ func (p *Profiles) forDevice(device config.Device) ([]*profile.Profile, error) {
 		for _, candidate := range p.all {
 			known = append(known, candidate.Name)
 		}
-		return nil, fmt.Errorf("there is no profile %q: %s", device.Profile, spelling.Advice(device.Profile, known))
+		return inventory.Profiles{}, fmt.Errorf("there is no profile %q: %s", device.Profile, spelling.Advice(device.Profile, known))
 	}
 	if unusable(chosen) {
-		return nil, fmt.Errorf("profile %s needs 64-bit counters, which SNMPv1 cannot carry: set version to 2c or 3", chosen.Name)
+		return inventory.Profiles{}, fmt.Errorf("profile %s needs 64-bit counters, which SNMPv1 cannot carry: set version to 2c or 3", chosen.Name)
 	}
-	return []*profile.Profile{chosen}, nil
+	usable.Queues = []*profile.Profile{chosen}
+	return usable, nil
 }

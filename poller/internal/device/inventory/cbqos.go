@@ -19,23 +19,54 @@ const (
 	cbQosObjectsType     = ".5.1.1.3."
 	cbQosParentIndex     = ".5.1.1.4."
 	cbQosCMName          = ".7.1.1.1."
-	cbQosTSCfgRate       = ".13.1.1.1."
-	cbQosTSCfgRateType   = ".13.1.1.7."
-	cbQosTSCfgPercent    = ".13.1.1.8."
-	cbQosTSCfgRate64     = ".13.1.1.11."
+
+	cbQosQueueingCfgBandwidth      = ".9.1.1.1."
+	cbQosQueueingCfgBandwidthUnits = ".9.1.1.2."
+	cbQosQueueingCfgBandwidth64    = ".9.1.1.13."
+
+	cbQosTSCfgRate           = ".13.1.1.1."
+	cbQosTSCfgBurstSize      = ".13.1.1.2."
+	cbQosTSCfgExtBurstSize   = ".13.1.1.3."
+	cbQosTSCfgLimitType      = ".13.1.1.6."
+	cbQosTSCfgRateType       = ".13.1.1.7."
+	cbQosTSCfgPercent        = ".13.1.1.8."
+	cbQosTSCfgBurstTime      = ".13.1.1.9."
+	cbQosTSCfgExtBurstTime   = ".13.1.1.10."
+	cbQosTSCfgRate64         = ".13.1.1.11."
+	cbQosTSCfgBurstSize64    = ".13.1.1.12."
+	cbQosTSCfgExtBurstSize64 = ".13.1.1.13."
 )
 
 // Values of those columns.
 const (
 	directionOutput  = 2
 	typeControlPlane = 5
-	ratePercent      = 2
+	limitPeak        = 2
+	bandwidthKbps    = 1
 
 	objectPolicy   = 1
 	objectClass    = 2
 	objectQueueing = 4
 	objectShaping  = 6
+	objectPolice   = 7
 )
+
+var (
+	// settingsOf lists the columns that configure each kind of object.
+	settingsOf = map[uint64][]string{
+		objectClass:    {cbQosCMName},
+		objectQueueing: {cbQosQueueingCfgBandwidth, cbQosQueueingCfgBandwidthUnits, cbQosQueueingCfgBandwidth64},
+		objectShaping: {
+			cbQosTSCfgRate, cbQosTSCfgBurstSize, cbQosTSCfgExtBurstSize, cbQosTSCfgLimitType, cbQosTSCfgRateType, cbQosTSCfgPercent,
+			cbQosTSCfgBurstTime, cbQosTSCfgExtBurstTime, cbQosTSCfgRate64, cbQosTSCfgBurstSize64, cbQosTSCfgExtBurstSize64,
+		},
+	}
+	// bandwidthShares has what a whole is, in each unit of bandwidth that is a share of the rate above.
+	bandwidthShares = map[float64]float64{2: 100, 5: 1e3, 6: 1e6}
+)
+
+// ratePercent is the type of a shaper's rate that is a share of the rate above.
+const ratePercent = 2
 
 // maxNesting is well above the three or four levels of policies that routers allow.
 const maxNesting = 16
@@ -87,7 +118,7 @@ func number(value snmp.Value) string {
 type policyTree struct {
 	root, index string
 	children    map[string][]policyObject // by their parent's index; the top's is 0
-	settings    snmp.Values               // the names of classes and the rates of shapers
+	settings    snmp.Values               // the names of classes, their bandwidths, and the rates of shapers
 }
 
 type policyObject struct {
@@ -118,13 +149,8 @@ func (t *policyTree) read(client *snmp.Client) error {
 		}
 		parent := number(columns[cbQosParentIndex].Of(row.Index))
 		t.children[parent] = append(t.children[parent], object)
-		switch object.kind {
-		case objectClass:
-			oids = append(oids, t.root+cbQosCMName+object.config)
-		case objectShaping:
-			for _, column := range []string{cbQosTSCfgRate, cbQosTSCfgRateType, cbQosTSCfgPercent, cbQosTSCfgRate64} {
-				oids = append(oids, t.root+column+object.config)
-			}
+		for _, column := range settingsOf[object.kind] {
+			oids = append(oids, t.root+column+object.config)
 		}
 	}
 	var err error
@@ -144,6 +170,11 @@ func (t *policyTree) classes(parent string, above Queue, level int) (queues []*Q
 			queue := t.class(class, above, len(classes) > 1)
 			below := t.classes(class.index, *queue, level+1)
 			queue.Parent = len(below) > 0
+			// A class's counters take in what its policer, or one below it, drops before the queue.
+			queue.policed = len(t.ofKind(class.index, objectPolice)) > 0 || slices.ContainsFunc(below, func(q *Queue) bool { return q.policed })
+			if !queue.policed {
+				queue.variables[profile.Unpoliced] = queue.variables[profile.Row]
+			}
 			queues = append(append(queues, queue), below...)
 		}
 	}
@@ -166,6 +197,7 @@ func (t *policyTree) class(class policyObject, above Queue, hasSiblings bool) *Q
 	}
 	for _, queueing := range t.ofKind(class.index, objectQueueing) {
 		queue.variables[profile.Queueing], queue.variables[profile.Config] = t.index+"."+queueing.index, queueing.config
+		queue.bandwidth = t.bandwidth(queueing.config, above)
 	}
 	for _, shaper := range t.ofKind(class.index, objectShaping) {
 		queue.variables[profile.Shaper] = t.index + "." + shaper.index
@@ -180,19 +212,50 @@ func (t *policyTree) class(class policyObject, above Queue, hasSiblings bool) *Q
 	return queue
 }
 
+// setting returns a column of an object's configuration, or 0 if the device does not say.
+func (t *policyTree) setting(column, config string) float64 {
+	if value := t.settings.Of(t.root + column + config); value.Usable() {
+		return value.Number
+	}
+	return 0
+}
+
+// bandwidth returns the bytes per second that a class is guaranteed, or 0 if it only has a share of what is left.
+func (t *policyTree) bandwidth(config string, above Queue) float64 {
+	amount := cmp.Or(t.setting(cbQosQueueingCfgBandwidth64, config), t.setting(cbQosQueueingCfgBandwidth, config))
+	unit, whole := t.setting(cbQosQueueingCfgBandwidthUnits, config), above.Rate
+	if above.bandwidth > 0 && above.variables[profile.Shaper] == "" {
+		whole = above.bandwidth
+	}
+	switch {
+	case unit == bandwidthKbps:
+		return amount * 1000 / 8
+	case bandwidthShares[unit] > 0:
+		return whole * amount / bandwidthShares[unit]
+	}
+	return 0
+}
+
 // shaperRate returns bytes per second, or 0 if the device does not say.
 func (t *policyTree) shaperRate(config string, rateAbove float64) float64 {
-	setting := func(column string) float64 {
-		if value := t.settings.Of(t.root + column + config); value.Usable() {
-			return value.Number
+	setting := func(column string) float64 { return t.setting(column, config) }
+	rate := cmp.Or(setting(cbQosTSCfgRate64), setting(cbQosTSCfgRate)) / 8
+	switch kind := setting(cbQosTSCfgRateType); {
+	case kind == ratePercent:
+		rate = rateAbove * setting(cbQosTSCfgPercent) / 100
+	case kind > ratePercent:
+		return 0
+	}
+	if setting(cbQosTSCfgLimitType) != limitPeak {
+		return rate
+	}
+	// A peak shaper sends its excess burst in every interval, on top of the committed one.
+	for _, bursts := range [][2]string{
+		{cbQosTSCfgBurstSize64, cbQosTSCfgExtBurstSize64}, {cbQosTSCfgBurstSize, cbQosTSCfgExtBurstSize}, {cbQosTSCfgBurstTime, cbQosTSCfgExtBurstTime},
+	} {
+		if committed := setting(bursts[0]); committed > 0 {
+			return rate * (1 + setting(bursts[1])/committed)
 		}
-		return 0
 	}
-	if setting(cbQosTSCfgRateType) == ratePercent {
-		return rateAbove * setting(cbQosTSCfgPercent) / 100
-	}
-	if setting(cbQosTSCfgRateType) > ratePercent {
-		return 0
-	}
-	return cmp.Or(setting(cbQosTSCfgRate64), setting(cbQosTSCfgRate)) / 8
+	return 0
 }

@@ -5,7 +5,6 @@ package inventory
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -14,38 +13,59 @@ import (
 	"github.com/losscast/losscast/poller/internal/names"
 )
 
-// From SNMPv2-MIB and IF-MIB.
+// From IF-MIB.
 const (
-	sysDescr            = "1.3.6.1.2.1.1.1.0"
-	sysObjectID         = "1.3.6.1.2.1.1.2.0"
-	ifDescr             = "1.3.6.1.2.1.2.2.1.2"
-	ifSpeed             = "1.3.6.1.2.1.2.2.1.5"
-	ifOutQLen           = "1.3.6.1.2.1.2.2.1.21"
-	ifName              = "1.3.6.1.2.1.31.1.1.1.1"
-	ifHighSpeed         = "1.3.6.1.2.1.31.1.1.1.15"
-	ifDiscontinuityTime = "1.3.6.1.2.1.31.1.1.1.19"
+	ifTable  = "1.3.6.1.2.1.2.2.1."
+	ifXTable = "1.3.6.1.2.1.31.1.1.1."
 
-	netSNMP = "1.3.6.1.4.1.8072."
+	ifDescr             = ifTable + "2"
+	ifType              = ifTable + "3"
+	ifMtu               = ifTable + "4"
+	ifSpeed             = ifTable + "5"
+	ifPhysAddress       = ifTable + "6"
+	ifOperStatus        = ifTable + "8"
+	ifOutOctets         = ifTable + "16"
+	ifOutDiscards       = ifTable + "19"
+	ifOutQLen           = ifTable + "21"
+	ifName              = ifXTable + "1"
+	ifHCOutOctets       = ifXTable + "10"
+	ifHighSpeed         = ifXTable + "15"
+	ifDiscontinuityTime = ifXTable + "19"
+
+	statusUp = 1
 )
 
 // Interface is one of a device's interfaces. Survey fills in what follows its names.
 type Interface struct {
 	Index       string
-	Name        string // ifName, or else ifDescr; clean and unique
+	Name        string // ifName, or else ifDescr, or else the index; clean and unique
 	Description string // ifDescr
 
-	NameOID, RawName string // while this object has this value, Index still means this interface
+	// While this object has this value, Index still means this interface. A nameless one has none.
+	NameOID, RawName string
 
 	Speed            float64 // in bytes per second; 0 if unknown
 	SpeedOrigin      string
+	SpeedDoubt       string  // why the speed that the device states is not believed
+	MTU              float64 // 0 if unknown
+	StatusOID        string  // empty if the device lacks it
+	Status           uint64
 	DiscontinuityOID string // changes when the counters are reset; empty if the device lacks it
 	Queues           []*Queue
+	UncountedDrops   bool  // the port has discarded packets, and none of its queues has
 	Err              error // why its queues are not known
+
+	kind           uint64 // ifType; 0 if unknown
+	agent          agent
+	whole          *Queue // all of its named queues as one; nil if it has no counters of its own
+	wholeIsWatched bool
 }
+
+func (i *Interface) oid(column string) string { return column + "." + i.Index }
 
 // OutQLen returns the interface's ifOutQLen as a source of depth.
 func (i *Interface) OutQLen() Object {
-	return Object{Name: "ifOutQLen", OIDs: []string{ifOutQLen + "." + i.Index}, Unit: config.Packets, Scale: 1}
+	return Object{Name: "ifOutQLen", OIDs: []string{i.oid(ifOutQLen)}, Unit: config.Packets, Scale: 1}
 }
 
 // Interfaces is a device's table of interfaces.
@@ -54,32 +74,87 @@ type Interfaces struct {
 	err error // why some may be missing
 }
 
-// ListInterfaces reads the names of the device's interfaces.
+// ListInterfaces reads the names and types of the device's interfaces.
 func ListInterfaces(client *snmp.Client) Interfaces {
 	var list Interfaces
 	byIndex := map[string]*Interface{}
-	for _, column := range []string{ifDescr, ifName} {
+	for _, column := range []string{ifDescr, ifName, ifType, ifHCOutOctets, ifOutOctets} {
+		isName := column == ifDescr || column == ifName
+		// The counters serve only to find ports that are in no other column.
+		if !isName && column != ifType && len(list.all) > 0 {
+			break
+		}
 		rows, err := client.Walk(column)
-		list.err = cmp.Or(list.err, err)
+		if isName {
+			list.err = cmp.Or(list.err, err)
+		}
 		for _, row := range rows {
-			name := names.Clean(row.Text)
-			if name == "" || strings.Contains(row.Index, ".") {
+			if strings.Contains(row.Index, ".") {
 				continue
 			}
 			entry := byIndex[row.Index]
 			if entry == nil {
-				entry = &Interface{Index: row.Index, Description: name}
+				entry = &Interface{Index: row.Index}
 				byIndex[row.Index], list.all = entry, append(list.all, entry)
 			}
-			entry.Name, entry.NameOID, entry.RawName = name, column+"."+row.Index, row.Text
+			if name := names.Clean(row.Text); isName && name != "" {
+				entry.Name, entry.Description, entry.NameOID, entry.RawName = name, cmp.Or(entry.Description, name), entry.oid(column), row.Text
+			} else if column == ifType {
+				entry.kind = row.Count
+			}
 		}
 	}
 	slices.SortFunc(list.all, func(a, b *Interface) int { return compareIndexes(a.Index, b.Index) })
+	list.makeNamesUnique(client)
+	return list
+}
+
+// makeNamesUnique numbers the rows that share a name, and names the nameless by their indexes.
+func (list Interfaces) makeNamesUnique(client *snmp.Client) {
+	namesakes := map[string][]*Interface{}
+	for _, entry := range list.all {
+		namesakes[entry.Name] = append(namesakes[entry.Name], entry)
+	}
+	var oids []string
+	for _, entry := range list.all {
+		if entry.Name != "" && len(namesakes[entry.Name]) > 1 {
+			oids = append(oids, entry.oid(ifOperStatus))
+		}
+	}
+	statuses, _ := client.Get(oids) // the client keeps its error
 	taken := names.Set{}
 	for _, entry := range list.all {
-		entry.Name = taken.Unique(entry.Name)
+		name := entry.Name
+		rows := namesakes[name]
+		if name == "" || len(rows) == 0 || rows[0] != entry {
+			continue
+		}
+		delete(namesakes, name)
+		live := slices.Index(rows, liveRow(rows, statuses))
+		rows[0], rows[live] = rows[live], rows[0]
+		for _, row := range rows {
+			row.Name = taken.Unique(name)
+		}
 	}
-	return list
+	for _, entry := range namesakes[""] {
+		entry.Name = taken.Unique(entry.Index)
+	}
+}
+
+// liveRow returns the row that keeps a shared name. After a reconnect an agent
+// may keep the old row, down or still marked up, beside a new one of a higher
+// index. Ethernet ports that are all up are no such case, and keep their order.
+func liveRow(rows []*Interface, statuses snmp.Values) *Interface {
+	up := slices.DeleteFunc(slices.Clone(rows), func(i *Interface) bool { return statuses.Of(i.oid(ifOperStatus)).Count != statusUp })
+	switch {
+	case len(up) == 1:
+		return up[0]
+	case rows[0].kind == 0 || slices.Contains(ethernetTypes, rows[0].kind):
+		return rows[0]
+	case len(up) > 0:
+		return up[len(up)-1]
+	}
+	return rows[len(rows)-1]
 }
 
 func compareIndexes(a, b string) int {
@@ -95,6 +170,7 @@ func (list Interfaces) Select(wanted string) ([]*Interface, error) {
 		func(i *Interface) bool {
 			return strings.EqualFold(i.Name, wanted) || strings.EqualFold(i.Description, wanted)
 		},
+		func(i *Interface) bool { return i.Index == wanted },
 	}
 	if names.IsPattern(wanted) {
 		tests = []func(*Interface) bool{
@@ -102,6 +178,10 @@ func (list Interfaces) Select(wanted string) ([]*Interface, error) {
 		}
 	}
 	found := firstMatches(list.all, tests)
+	// Of rows that share a name, one has kept it.
+	if len(found) > 1 && !names.IsPattern(wanted) && !slices.ContainsFunc(found, func(i *Interface) bool { return i.RawName != found[0].RawName }) {
+		found = slices.DeleteFunc(found, func(i *Interface) bool { return i.Name != names.Clean(i.RawName) })
+	}
 	switch {
 	case list.err != nil && (len(found) == 0 || names.IsPattern(wanted)):
 		return nil, fmt.Errorf("looking for interface %q: %w", wanted, list.err)
@@ -132,37 +212,4 @@ func firstMatches[T any](items []T, tests []func(T) bool) (found []T) {
 		}
 	}
 	return found
-}
-
-// describe reads the interfaces' speeds.
-func describe(client *snmp.Client, interfaces []*Interface) {
-	oids := []string{sysDescr, sysObjectID}
-	for _, entry := range interfaces {
-		oids = append(oids, ifSpeed+"."+entry.Index, ifHighSpeed+"."+entry.Index, ifDiscontinuityTime+"."+entry.Index)
-	}
-	values, _ := client.Get(oids) // the client keeps its error
-	// An appliance may run Net-SNMP under an object ID of its own.
-	isNetSNMP := strings.HasPrefix(values.Of(sysObjectID).Text, netSNMP) || strings.HasPrefix(values.Of(sysDescr).Text, "Linux ")
-	for _, entry := range interfaces {
-		bits, origin := speed(values.Of(ifSpeed+"."+entry.Index), values.Of(ifHighSpeed+"."+entry.Index))
-		// Net-SNMP says 10 Mbit/s of any interface whose speed it cannot learn.
-		if bits > 0 && (bits != 10e6 || !isNetSNMP) {
-			entry.Speed, entry.SpeedOrigin = bits/8, origin
-		}
-		if oid := ifDiscontinuityTime + "." + entry.Index; values.Of(oid).Usable() {
-			entry.DiscontinuityOID = oid
-		}
-	}
-}
-
-// speed prefers ifHighSpeed, since ifSpeed stops at 4.3 Gbit/s, unless that is
-// only ifSpeed rounded to whole megabits.
-func speed(low, high snmp.Value) (bits float64, origin string) {
-	if high.Usable() && high.Number > 0 {
-		bits, origin = high.Number*1e6, "ifHighSpeed"
-	}
-	if low.Usable() && low.Number > 0 && low.Number != bits && (bits == 0 || math.Abs(low.Number-bits) < 1e6) {
-		return low.Number, "ifSpeed"
-	}
-	return bits, origin
 }

@@ -1,37 +1,44 @@
 package inventory
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/poller/internal/counter"
 	"github.com/losscast/losscast/poller/internal/device/profile"
-	"github.com/losscast/losscast/poller/internal/device/snmp"
 	"github.com/losscast/losscast/poller/internal/names"
 )
 
 // Queue is one queue of an interface, and where its figures are.
 type Queue struct {
-	Name    string // empty when the interface as a whole is the queue
-	Profile string
-	Parent  bool // a class with classes below it
+	Name     string // empty when the interface has no queues but itself
+	Profile  string
+	Parent   bool // a class with classes below it
+	Whole    bool // all of the interface's queues taken as one
+	Bypassed bool // a software queue that the port's traffic does not enter
 
 	Rate       float64 // the most that it is served at, in bytes per second; 0 if unknown
 	RateOrigin string
 	Shared     bool // other queues take from that rate
+	Framing    report.Framing
 
-	Depth    Object
-	Counters [counter.Kinds]Object
+	Peak Object
+	// These have every source that the device answers, the best first. Some never count.
+	Depths   []Object
+	Counters [counter.Kinds][]Object
 
 	Limit       float64 // in LimitSource's unit; 0 if unknown
 	LimitSource Object
 
 	alias     string // a second name: its number, or the last class of its path
 	variables profile.Variables
+	moreRows  []string // whose counters add to those of $row
+	policed   bool
+	bandwidth float64 // what its class is guaranteed, in bytes per second; 0 if nothing
 }
 
 // Object is where a device keeps one figure. It is absent if it has no OIDs.
@@ -41,10 +48,18 @@ type Object struct {
 	Unit        config.Unit
 	UnitAssumed bool
 	Scale       float64
+
+	IncludesDrops bool // a counter of sent packets that counts the dropped ones too
+	Partial       bool // a counter of drops that misses a qdisc's, so that its standing still says nothing
+
+	counted bool // it was above 0 when it was found
 }
 
 // Exists reports whether the device has the figure.
 func (o Object) Exists() bool { return len(o.OIDs) > 0 }
+
+// Same reports whether both are read from the same place.
+func (o Object) Same(other Object) bool { return slices.Equal(o.OIDs, other.OIDs) }
 
 // Buffer returns the queue's limit.
 func (q *Queue) Buffer() units.Buffer {
@@ -57,10 +72,21 @@ func (q *Queue) Buffer() units.Buffer {
 	return units.Buffer{Bytes: q.Limit}
 }
 
-// Select returns the interface's queue of a name, or its only one if the name is empty.
+// Watched returns the interface's queues, and its whole if that shows something that they do not.
+func (i *Interface) Watched() []*Queue {
+	if i.wholeIsWatched {
+		return append(slices.Clone(i.Queues), i.whole)
+	}
+	return slices.Clone(i.Queues)
+}
+
+// Select returns the interface's queue of a name. An empty name stands for its only queue, or else for its whole.
 func (i *Interface) Select(wanted string) (*Queue, error) {
 	if i.Err != nil {
 		return nil, i.Err
+	}
+	if i.whole != nil && (wanted == i.whole.Name || wanted == "" && (len(i.Queues) > 1 || i.wholeIsWatched && len(i.Queues[0].Depths) == 0)) {
+		return i.whole, nil
 	}
 	found := firstMatches(i.Queues, []func(*Queue) bool{
 		func(q *Queue) bool { return wanted == "" || q.Name == wanted },
@@ -73,6 +99,8 @@ func (i *Interface) Select(wanted string) (*Queue, error) {
 		return nil, fmt.Errorf("the device reports neither a queue nor counters for %s: check the device's `profile`, and the view of this community or user", i.Name)
 	case len(found) > 1:
 		return nil, fmt.Errorf("%s has several queues: set `queue` to \"*\" for all, or to one of %s", i.Name, strings.Join(namesOf(found[:min(len(found), 16)]), ", "))
+	case i.Queues[0].Name == "" && wanted == WholeName:
+		return i.Queues[0], nil
 	case i.Queues[0].Name == "":
 		return nil, fmt.Errorf("%s has no queue %q: the device reports only the interface as a whole (profile %s), so leave `queue` out", i.Name, wanted, i.Queues[0].Profile)
 	}
@@ -88,7 +116,7 @@ func (i *Interface) Match(wanted string) []*Queue {
 		}
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(i.Queues), func(q *Queue) bool { return q.Parent || !names.Match(wanted, q.Name) })
+	return slices.DeleteFunc(i.Watched(), func(q *Queue) bool { return q.Parent || !names.Match(wanted, q.Name) })
 }
 
 // QueueNames returns the names of the interface's queues.
@@ -101,79 +129,4 @@ func namesOf(queues []*Queue) (all []string) {
 		}
 	}
 	return all
-}
-
-// candidates returns every OID at which the profile may find something of the queue.
-func (q *Queue) candidates(p *profile.Profile) []string {
-	counters := p.Counters()
-	templates := []profile.OID{p.Names.Column}
-	for _, source := range slices.Concat(p.Depth, p.Limit, slices.Concat(counters[:]...)) {
-		templates = append(append(templates, source.OID, source.ShareOf, source.When.OID), source.Plus...)
-	}
-	var oids []string
-	for _, template := range templates {
-		if oid := template.Fill(q.variables); oid != "" {
-			oids = append(oids, oid)
-		}
-	}
-	return oids
-}
-
-// settle chooses a source for each figure from the answers to candidates, and
-// reports whether there is anything to poll.
-func (q *Queue) settle(p *profile.Profile, values snmp.Values) bool {
-	q.Profile = p.Name
-	q.Name = cmp.Or(names.Clean(values.Of(p.Names.Column.Fill(q.variables)).Text), q.Name)
-	for _, source := range p.Limit {
-		if object := q.try(source, values); object.Exists() && values.Of(object.OIDs[0]).Number > 0 {
-			q.Limit, q.LimitSource = values.Of(object.OIDs[0]).Number*object.Scale, object
-			break
-		}
-	}
-	if q.Limit > 0 || !p.DepthNeedsLimit {
-		q.Depth = q.choose(p.Depth, values)
-	}
-	found := q.Depth.Exists()
-	for kind, sources := range p.Counters() {
-		q.Counters[kind] = q.choose(sources, values)
-		found = found || q.Counters[kind].Exists()
-	}
-	return found
-}
-
-func (q *Queue) choose(sources []profile.Source, values snmp.Values) Object {
-	for _, source := range sources {
-		if object := q.try(source, values); object.Exists() {
-			return object
-		}
-	}
-	return Object{}
-}
-
-// try returns the source as an object of this queue, if the device answers it.
-func (q *Queue) try(source profile.Source, values snmp.Values) Object {
-	oid := source.OID.Fill(q.variables)
-	if !values.Of(oid).Usable() {
-		return Object{}
-	}
-	if when := values.Of(source.When.OID.Fill(q.variables)); source.When.OID.Text != "" && (!when.Usable() || when.Count != source.When.Is) {
-		return Object{}
-	}
-	object := Object{
-		Name: cmp.Or(names.Clean(source.Name), oid), OIDs: []string{oid},
-		Unit: source.Unit, UnitAssumed: source.UnitAssumed, Scale: cmp.Or(source.Scale, 1),
-	}
-	if source.ShareOf.Text != "" {
-		whole := values.Of(source.ShareOf.Fill(q.variables))
-		if !whole.Usable() || whole.Number == 0 {
-			return Object{}
-		}
-		object.Unit, object.Scale = config.Percent, 100/whole.Number
-	}
-	for _, template := range source.Plus {
-		if oid := template.Fill(q.variables); values.Of(oid).Usable() {
-			object.OIDs = append(object.OIDs, oid)
-		}
-	}
-	return object
 }

@@ -3,8 +3,6 @@ package inventory
 import (
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/losscast/losscast/poller/internal/device/profile"
 	"github.com/losscast/losscast/poller/internal/device/snmp"
@@ -14,140 +12,100 @@ import (
 // MaxQueues bounds how many queues one survey looks at.
 const MaxQueues = 20_000
 
+var errTooMany = fmt.Errorf("the chosen interfaces have more than %d queues, the most that are read: choose fewer", MaxQueues)
+
+// Profiles are those that a survey uses.
+type Profiles struct {
+	Queues []*profile.Profile // in the order in which they are tried
+	Port   *profile.Profile   // for a port as a whole, beside its queues
+}
+
 // A lister returns the queues that a profile's table has for an interface.
 type lister func(*Interface) ([]*Queue, error)
 
-// Survey finds the queues of the interfaces. Each interface takes the first
-// profile that has anything for it, since a router can have class-based queues
-// on one port and a plain one on the next. The outcome means nothing if client.Err is set.
-func Survey(client *snmp.Client, interfaces []*Interface, profiles []*profile.Profile) {
-	describe(client, interfaces)
+// Survey finds the queues of some of the interfaces. Each takes the first profile
+// that has anything for it, since a router can have class-based queues on one
+// port and a plain one on the next. The outcome means nothing if client.Err is set.
+func (list Interfaces) Survey(client *snmp.Client, interfaces []*Interface, profiles Profiles) {
+	list.describe(client, interfaces)
+	var tables []string
+	for _, p := range profiles.Queues {
+		if table := tableOf(p); table != "" {
+			tables = append(tables, table)
+		}
+	}
+	lacking := client.Lacking(tables)
+
 	pending, budget := slices.Clone(interfaces), MaxQueues
-	for _, p := range profiles {
-		if len(pending) == 0 {
-			break
+	for _, p := range profiles.Queues {
+		if len(pending) == 0 || lacking[tableOf(p)] {
+			continue
 		}
-		open := openTable
-		if p.Layout == profile.CBQoS {
-			open = openPolicies
-		}
-		list, err := open(client, p)
-		for _, entry := range pending {
-			entry.Err = err
-			if err == nil && list != nil {
-				entry.Err = entry.survey(client, p, list, &budget)
-			}
-			if entry.Err != nil {
-				entry.Err = fmt.Errorf("finding the queues of %s with profile %s: %w", entry.Name, p.Name, entry.Err)
-			}
+		found := find(client, p, pending, &budget)
+		for i, entry := range pending {
+			entry.Queues = found[i]
 		}
 		// After a fault, the next profile's figures would pass for this one's.
 		pending = slices.DeleteFunc(pending, func(i *Interface) bool { return i.Err != nil || len(i.Queues) > 0 })
 	}
+	findWholePorts(client, profiles.Port, interfaces)
 }
 
-func (i *Interface) survey(client *snmp.Client, p *profile.Profile, list lister, budget *int) error {
-	tooMany := fmt.Errorf("the chosen interfaces have more than %d queues, the most that are read: choose fewer", MaxQueues)
-	if *budget <= 0 {
-		return tooMany
+// tableOf returns the column that lists a profile's queues, or "" if each interface is one.
+func tableOf(p *profile.Profile) string {
+	if p.Layout == profile.CBQoS {
+		return p.Root.Fill(nil) + cbQosIfIndex
 	}
-	queues, err := list(i)
-	if err != nil {
-		return err
+	return p.Fill(p.Rows)
+}
+
+func open(client *snmp.Client, p *profile.Profile) (lister, error) {
+	switch {
+	case p.Layout == profile.CBQoS:
+		return openPolicies(client, p)
+	case p.Rows.Text == "":
+		return func(i *Interface) ([]*Queue, error) { return []*Queue{i.newQueue(i.Index)}, nil }, nil
+	case p.InterfaceIn.Text != "" || p.ParentIn.Text != "":
+		return openLinkedTable(client, p)
 	}
-	if len(queues) > *budget {
-		*budget = 0
-		return tooMany
-	}
+	return openTable(client, p)
+}
+
+// find returns the queues that a profile has for each interface, and sets the
+// Err of those that it fails on. All share their requests for values.
+func find(client *snmp.Client, p *profile.Profile, interfaces []*Interface, budget *int) [][]*Queue {
+	found := make([][]*Queue, len(interfaces))
+	list, failure := open(client, p)
 	var oids []string
-	for _, queue := range queues {
-		queue.variables[profile.Root], queue.variables[profile.Interface] = p.Root.Fill(nil), i.Index
-		if len(queues) == 1 {
-			queue.variables[profile.Sole] = i.Index
+	room := *budget
+	for i, entry := range interfaces {
+		err := failure
+		if err == nil && list != nil && room >= 0 {
+			found[i], err = list(entry)
+			room -= len(found[i])
 		}
-		oids = append(oids, queue.candidates(p)...)
+		if room < 0 {
+			err = errTooMany
+		}
+		if err != nil {
+			found[i], entry.Err = nil, fmt.Errorf("finding the queues of %s with profile %s: %w", entry.Name, p.Name, err)
+		}
+		for _, queue := range found[i] {
+			queue.variables[profile.Root], queue.variables[profile.Interface] = p.Root.Fill(nil), entry.Index
+			if len(found[i]) == 1 {
+				queue.variables[profile.Sole] = entry.Index
+			}
+			oids = append(oids, queue.candidates(p)...)
+		}
 	}
-	values, err := client.Get(oids)
-	taken := names.Set{}
-	for _, queue := range queues {
-		if queue.settle(p, values) {
+	values, _ := client.Get(oids) // the client keeps its error
+	for i, entry := range interfaces {
+		found[i] = slices.DeleteFunc(found[i], func(q *Queue) bool { return !q.settle(p, entry, values) })
+		taken := names.Set{}
+		for _, queue := range found[i] {
 			queue.Name = taken.Unique(queue.Name)
-			i.Queues = append(i.Queues, queue)
 		}
+		*budget -= len(found[i])
 	}
-	*budget -= len(i.Queues)
-	return err
-}
-
-// openTable lists queues from a table whose index is the ifIndex and then the
-// queue. The lister is nil if the device lacks the table.
-func openTable(client *snmp.Client, p *profile.Profile) (lister, error) {
-	if p.Rows.Text == "" {
-		return func(i *Interface) ([]*Queue, error) {
-			return []*Queue{{Rate: i.Speed, RateOrigin: i.SpeedOrigin, variables: profile.Variables{profile.Row: i.Index}}}, nil
-		}, nil
-	}
-	root := profile.Variables{profile.Root: p.Root.Fill(nil)}
-	column := p.Rows.Fill(root)
-	if has, err := client.Has(column); !has {
-		return nil, err
-	}
-	spelt, err := speltNames(client, p.Names.SpeltInIndexOf.Fill(root))
-	return func(i *Interface) ([]*Queue, error) {
-		rows, err := client.Walk(column + "." + i.Index)
-		slices.SortFunc(rows, func(a, b snmp.Row) int { return compareIndexes(a.Index, b.Index) })
-		var queues []*Queue
-		for _, row := range rows {
-			queue := &Queue{
-				Name: spelt[row.Index], alias: row.Index,
-				Rate: i.Speed, RateOrigin: i.SpeedOrigin, Shared: len(rows) > 1,
-				variables: profile.Variables{profile.Row: i.Index + "." + row.Index},
-			}
-			parts := strings.Split(row.Index, ".")
-			if last, _ := strconv.ParseUint(parts[len(parts)-1], 10, 32); last > 0 {
-				queue.variables[profile.LastLess1] = strconv.FormatUint(last-1, 10)
-			}
-			if queue.Name == "" {
-				queue.Name = nameOfIndex(parts, p.Names.IndexParts)
-			}
-			queues = append(queues, queue)
-		}
-		return queues, err
-	}, err
-}
-
-func nameOfIndex(parts []string, words []map[string]string) string {
-	var name []string
-	for i, part := range parts {
-		if i < len(words) {
-			if word, ok := words[i][part]; ok {
-				part = names.Clean(word)
-			}
-		}
-		if part != "" {
-			name = append(name, part)
-		}
-	}
-	return strings.Join(name, "/")
-}
-
-// speltNames reads a column whose index spells a name, as its length and then
-// its bytes, and whose value is a queue's number. Of several names the first counts.
-func speltNames(client *snmp.Client, column string) (map[string]string, error) {
-	if column == "" {
-		return nil, nil
-	}
-	rows, err := client.Walk(column)
-	spelt := map[string]string{}
-	for _, row := range slices.Backward(rows) {
-		var name []byte
-		for _, part := range strings.Split(row.Index, ".")[1:] {
-			code, _ := strconv.ParseUint(part, 10, 8) // what is no byte becomes 0xff, which Clean shows
-			name = append(name, byte(code))
-		}
-		if row.Usable() {
-			spelt[strconv.FormatUint(row.Count, 10)] = names.Clean(string(name))
-		}
-	}
-	return spelt, err
+	return found
 }

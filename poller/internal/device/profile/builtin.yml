@@ -5,6 +5,7 @@ profiles:
   - name: cisco-cbqos
     root: 1.3.6.1.4.1.9.9.166.1
     layout: cbqos
+    overhead: 24 # IOS counts the header, but not the checksum
     needs_counter64: true
     depth:
       - {name: cbQosQueueingCurrentQDepthPkt, oid: $root.18.1.1.9.$queueing, unit: packets}
@@ -19,29 +20,40 @@ profiles:
       - {name: *limit, oid: $root.9.1.1.10.$config, unit: seconds, scale: 1e-6, when: {oid: $root.9.1.1.9.$config, is: 5}}
       - {name: cbQosQueueingCfgAggrQLimitTime, oid: $root.9.1.1.11.$config, unit: seconds, scale: 1e-3}
       - {name: cbQosQueueingMaxQDepth, oid: $root.18.1.1.2.$queueing, unit: packets, unit_assumed: true}
-    offered_bytes: [{name: cbQosCMPrePolicyByte64, oid: $root.15.1.1.6.$row}]
-    offered_packets: [{name: cbQosCMPrePolicyPkt64, oid: $root.15.1.1.3.$row}]
-    sent_bytes: [{name: cbQosCMPostPolicyByte64, oid: $root.15.1.1.10.$row}]
+    # A class with a policer counts what never reaches its queue, so there the queue's own row is used.
+    offered_bytes: [{name: cbQosCMPrePolicyByte64, oid: $root.15.1.1.6.$unpoliced}]
+    offered_packets: [{name: cbQosCMPrePolicyPkt64, oid: $root.15.1.1.3.$unpoliced}]
+    sent_bytes:
+      - {name: cbQosQueueingTransmitByte64, oid: $root.18.1.1.11.$queueing}
+      - {name: cbQosCMPostPolicyByte64, oid: $root.15.1.1.10.$row}
+    sent_packets: [{name: cbQosQueueingTransmitPkt64, oid: $root.18.1.1.12.$queueing}]
     dropped_bytes:
-      - {name: cbQosCMDropByte64, oid: $root.15.1.1.17.$row}
+      - {name: cbQosCMDropByte64, oid: $root.15.1.1.17.$unpoliced}
       - {name: cbQosQueueingDiscardByte64, oid: $root.18.1.1.5.$queueing}
+      - {name: cbQosQueueingDiscardByte, oid: $root.18.1.1.4.$queueing}
+      - {name: cbQosTSStatsDropByte64, oid: $root.19.1.1.9.$shaper}
     dropped_packets:
-      - {name: cbQosCMDropPkt64, oid: $root.15.1.1.14.$row}
+      - {name: cbQosCMDropPkt64, oid: $root.15.1.1.14.$unpoliced}
       - {name: cbQosQueueingDiscardPkt64, oid: $root.18.1.1.8.$queueing}
+      - {name: cbQosQueueingDiscardPkt, oid: $root.18.1.1.7.$queueing}
+      - {name: cbQosTSStatsDropPkt64, oid: $root.19.1.1.12.$shaper}
 
   # CISCO-QUEUE-MIB
   - name: cisco-hold-queue
     root: 1.3.6.1.4.1.9.9.37.1.2.1
     rows: $root.2
+    may_be_bypassed: $root.4
     depth: [{name: cQStatsDepth, oid: $root.2.$row, unit: packets}]
     limit: [{name: cQStatsMaxDepth, oid: $root.3.$row, unit: packets}]
-    dropped_packets: [{name: cQStatsDiscards, oid: $root.4.$row}]
     sent_bytes: &interface-bytes
       - {name: ifHCOutOctets, oid: 1.3.6.1.2.1.31.1.1.1.10.$sole}
       - {name: ifOutOctets, oid: 1.3.6.1.2.1.2.2.1.16.$sole}
-    sent_packets: &interface-packets
-      - {name: ifHCOutUcastPkts, oid: 1.3.6.1.2.1.31.1.1.1.11.$sole, plus: [1.3.6.1.2.1.31.1.1.1.12.$sole, 1.3.6.1.2.1.31.1.1.1.13.$sole]}
-      - {name: ifOutUcastPkts, oid: 1.3.6.1.2.1.2.2.1.17.$sole, plus: [1.3.6.1.2.1.2.2.1.18.$sole]}
+    sent_packets: &interface-packets # by RFC 2863, "including those that were discarded or not sent"
+      - {name: ifHCOutUcastPkts, oid: 1.3.6.1.2.1.31.1.1.1.11.$sole, plus: [1.3.6.1.2.1.31.1.1.1.12.$sole, 1.3.6.1.2.1.31.1.1.1.13.$sole], includes_drops: true}
+      - {name: ifOutUcastPkts, oid: 1.3.6.1.2.1.2.2.1.17.$sole, plus: [1.3.6.1.2.1.2.2.1.18.$sole], includes_drops: true}
+    dropped_packets:
+      - &interface-discards {name: ifOutDiscards, oid: 1.3.6.1.2.1.2.2.1.19.$sole}
+      - {name: cQStatsDiscards, oid: $root.4.$row}
 
   # JUNIPER-COS-MIB
   - name: juniper
@@ -49,8 +61,10 @@ profiles:
     rows: $root.4.1.7
     needs_counter64: true
     names: {spelt_in_index_of: $root.2.1.2}
+    overhead: 0 # a recorded MX960 counts over 40 bytes a frame more here than in ifHCOutOctets
     depth_needs_limit: true # platforms without depth answer 0 for both
     depth: [{name: jnxCosQstatDepthCurrent, oid: $root.4.1.58.$row, unit: bytes}]
+    peak: [{name: jnxCosQstatDepthPeak, oid: $root.4.1.59.$row, unit: bytes}]
     limit: [{name: jnxCosQstatDepthMax, oid: $root.4.1.60.$row, unit: bytes}]
     offered_bytes: [{name: jnxCosQstatQedBytes, oid: $root.4.1.5.$row}]
     offered_packets: [{name: jnxCosQstatQedPkts, oid: $root.4.1.3.$row}]
@@ -119,4 +133,4 @@ profiles:
   - name: if-mib
     sent_bytes: *interface-bytes
     sent_packets: *interface-packets
-    dropped_packets: [{name: ifOutDiscards, oid: 1.3.6.1.2.1.2.2.1.19.$interface}]
+    dropped_packets: [*interface-discards]

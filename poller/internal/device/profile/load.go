@@ -18,7 +18,10 @@ import (
 	"github.com/losscast/losscast/config"
 )
 
-const maxFileSize = 1 << 20
+const (
+	maxFileSize = 1 << 20
+	maxOverhead = 84 // a whole frame of the shortest kind
+)
 
 //go:embed builtin.yml
 var builtin []byte
@@ -140,17 +143,18 @@ func (c *checker) profile(p *Profile, earlier []*Profile) {
 	c.require(p.Layout != CBQoS || p.Root.Text != "", OID{}, "the layout %s needs a `root`", CBQoS)
 	c.oids(p.Root)
 	c.variables = Variables{Root: p.Root.Fill(nil)}
-	c.oids(p.Rows, p.Names.SpeltInIndexOf)
+	c.oids(p.Rows, p.Names.SpeltInIndexOf, p.InterfaceIn, p.ParentIn, p.MayBeBypassed)
+	c.table(p)
 
-	usable := []string{Interface, Sole, Row, LastLess1}
+	usable := []string{Interface, Sole, Row, Queue, First, LastLess1}
 	if p.Layout == CBQoS {
-		usable = []string{Interface, Sole, Row, Queueing, Config, Shaper}
+		usable = []string{Interface, Sole, Row, Queueing, Config, Shaper, Unpoliced}
 	}
 	for _, name := range usable {
 		c.variables[name] = "1"
 	}
 	c.oids(p.Names.Column)
-	for _, source := range p.Depth {
+	for _, source := range slices.Concat(p.Depth, p.Peak) {
 		if source.ShareOf.Text != "" {
 			c.source(source, "")
 		} else {
@@ -163,17 +167,34 @@ func (c *checker) profile(p *Profile, earlier []*Profile) {
 	counters := p.Counters()
 	for _, source := range slices.Concat(counters[:]...) {
 		c.source(source, "")
-		c.require(source.Scale == 0, source.OID, "a counter takes no `scale`")
+		c.require(source.Scale == 0 && source.ScaleBy.Text == "", source.OID, "a counter takes no `scale`")
 	}
-	for _, source := range slices.Concat(p.Depth, p.Limit) {
+	for _, source := range slices.Concat(p.Depth, p.Peak, p.Limit) {
 		c.require(len(source.Plus) == 0, source.OID, "only a counter takes `plus`")
+	}
+	for _, source := range slices.Concat(p.Depth, p.Peak, p.Limit, p.OfferedBytes, p.OfferedPackets, p.SentBytes, p.DroppedBytes, p.DroppedPackets) {
+		c.require(!source.IncludesDrops, source.OID, "only `sent_packets` takes `includes_drops`")
 	}
 	c.require(len(p.Depth)+len(slices.Concat(counters[:]...)) > 0, OID{}, "profile %s reads nothing: give it a `depth` or a counter such as `sent_bytes`", p.Name)
 }
 
+func (c *checker) table(p *Profile) {
+	forms := 0
+	for _, text := range []string{string(p.Index), p.InterfaceIn.Text, p.ParentIn.Text} {
+		if text != "" {
+			forms++
+		}
+	}
+	c.require(forms <= 1, p.Rows, "`index`, `interface_in` and `parent_in` each say where the interface is: keep one")
+	c.require(forms == 0 && p.MayBeBypassed.Text == "" || p.Rows.Text != "" && p.Layout == "", p.Rows,
+		"`index`, `interface_in`, `parent_in` and `may_be_bypassed` describe a table: give its `rows`, and no `layout`")
+	c.require(p.Index.valid(), p.Rows, "`index` is %q, but must be numbers, one $interface, and after that $queue or *, as in $interface.2.$queue.*", p.Index)
+	c.require(p.Overhead == nil || *p.Overhead >= 0 && *p.Overhead <= maxOverhead, OID{}, "`overhead` must be from 0 to %d bytes", maxOverhead)
+}
+
 func (c *checker) source(s Source, units ...config.Unit) {
 	c.require(s.OID.Text != "", OID{}, "a source needs an `oid`")
-	c.oids(s.OID, s.ShareOf, s.When.OID)
+	c.oids(s.OID, s.ScaleBy, s.ShareOf, s.When.OID)
 	c.oids(s.Plus...)
 	c.require(strings.Contains(strings.ReplaceAll(s.OID.Text, "$"+Root, ""), "$"), s.OID,
 		"%s is the same for every queue: end it in .$%s or .$%s", s.OID.Text, Row, Interface)

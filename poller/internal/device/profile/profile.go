@@ -3,6 +3,8 @@ package profile
 
 import (
 	"os"
+	"strconv"
+	"strings"
 
 	"go.yaml.in/yaml/v3"
 
@@ -16,18 +18,30 @@ const CBQoS = "cbqos"
 // Seconds is the unit of a limit that is given as a time.
 const Seconds config.Unit = "seconds"
 
+// Ports is the name of the profile that reads a port's own counters.
+const Ports = "if-mib"
+
 // Profile describes one vendor's table of queues. Each figure has a list of
-// sources, of which the first that the device answers is used.
+// sources, of which the first that the device answers, and that counts, is used.
 type Profile struct {
-	Name            string `yaml:"name"`
-	Root            OID    `yaml:"root"`
-	Layout          string `yaml:"layout"`
-	Rows            OID    `yaml:"rows"` // a column with a row for each queue; without it, each interface is one queue
-	NeedsCounter64  bool   `yaml:"needs_counter64"`
-	Names           Names  `yaml:"names"`
-	DepthNeedsLimit bool   `yaml:"depth_needs_limit"`
+	Name           string `yaml:"name"`
+	Root           OID    `yaml:"root"`
+	NeedsCounter64 bool   `yaml:"needs_counter64"`
+
+	Layout      string `yaml:"layout"`
+	Rows        OID    `yaml:"rows"` // a column with a row for each queue; without it, each interface is one queue
+	Index       Index  `yaml:"index"`
+	InterfaceIn OID    `yaml:"interface_in"` // the column that holds the ifIndex, if the index does not
+	ParentIn    OID    `yaml:"parent_in"`    // likewise, but it may hold another row's index instead
+	Names       Names  `yaml:"names"`
+
+	DepthNeedsLimit bool     `yaml:"depth_needs_limit"`
+	Shaped          bool     `yaml:"shaped"`          // the queues have rates of their own, which the device does not report
+	MayBeBypassed   OID      `yaml:"may_be_bypassed"` // a column of the drops of software queues
+	Overhead        *float64 `yaml:"overhead"`        // what Ethernet adds to a frame beyond the bytes that the table counts
 
 	Depth          []Source `yaml:"depth"`
+	Peak           []Source `yaml:"peak"`
 	Limit          []Source `yaml:"limit"`
 	OfferedBytes   []Source `yaml:"offered_bytes"`
 	OfferedPackets []Source `yaml:"offered_packets"`
@@ -36,6 +50,9 @@ type Profile struct {
 	DroppedBytes   []Source `yaml:"dropped_bytes"`
 	DroppedPackets []Source `yaml:"dropped_packets"`
 }
+
+// Fill returns an OID of the profile that has no variable but $root.
+func (p *Profile) Fill(oid OID) string { return oid.Fill(Variables{Root: p.Root.Fill(nil)}) }
 
 // Counters returns the sources of each kind of counter.
 func (p *Profile) Counters() [counter.Kinds][]Source {
@@ -51,6 +68,7 @@ type Names struct {
 	Column         OID                 `yaml:"column"`            // holds the name
 	SpeltInIndexOf OID                 `yaml:"spelt_in_index_of"` // its index is the name, and its value the queue's number
 	IndexParts     []map[string]string `yaml:"index_parts"`       // a word for the numbers in each part of the index
+	Also           string              `yaml:"also"`              // a second name, for a table with one queue for each port
 }
 
 // Source is one place where a figure may be found.
@@ -61,8 +79,12 @@ type Source struct {
 	Unit        config.Unit `yaml:"unit"`
 	UnitAssumed bool        `yaml:"unit_assumed"`
 	Scale       float64     `yaml:"scale"`    // multiplies the value, to give Unit
+	ScaleBy     OID         `yaml:"scale_by"` // an object that multiplies it, such as the size of a cell
 	ShareOf     OID         `yaml:"share_of"` // a limit in the same, unknown, unit as this depth
 	When        Condition   `yaml:"when"`
+	Only        string      `yaml:"only"` // a pattern that $queue must fit
+
+	IncludesDrops bool `yaml:"includes_drops"` // a counter of sent packets that counts the dropped ones too
 }
 
 // Condition makes a source depend on another object's value.
@@ -92,11 +114,25 @@ const (
 	Interface = "interface"   // the ifIndex
 	Sole      = "sole"        // likewise, but only if the interface has no other queue
 	Row       = "row"         // the queue's whole index
-	LastLess1 = "last_less_1" // its last part less 1, for a table that counts from 0
+	Queue     = "queue"       // the parts of that which tell it from the interface's other queues
+	First     = "first"       // the first of those
+	LastLess1 = "last_less_1" // the last of those less 1, for a table that counts from 0
 	Queueing  = "queueing"    // CBQoS: the index of the class's queueing object
 	Config    = "config"      // CBQoS: that object's configuration index
 	Shaper    = "shaper"      // CBQoS: the index of the class's shaping object
+	Unpoliced = "unpoliced"   // CBQoS: as Row, but only if no policer acts in or below the class
 )
+
+// SetQueue sets the variables that come from the parts of a queue's index.
+func (v Variables) SetQueue(parts []string) {
+	if len(parts) == 0 {
+		return
+	}
+	v[Queue], v[First] = strings.Join(parts, "."), parts[0]
+	if last, _ := strconv.ParseUint(parts[len(parts)-1], 10, 32); last > 0 {
+		v[LastLess1] = strconv.FormatUint(last-1, 10)
+	}
+}
 
 // Fill returns the OID, or "" if it is unset or one of its variables has no value.
 func (o OID) Fill(variables Variables) string {

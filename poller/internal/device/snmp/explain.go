@@ -1,18 +1,12 @@
 package snmp
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"net"
 	"syscall"
 
 	"github.com/gosnmp/gosnmp"
 )
-
-// usmStats is 1.3.6.1.6.3.15.1.1 as it is sent. The number after it is the
-// reason that an SNMPv3 agent refused a request (RFC 3414, section 5).
-var usmStats = []byte{0x2b, 6, 1, 6, 3, 15, 1, 1}
 
 const (
 	unsupportedLevel = 1 + iota
@@ -23,55 +17,65 @@ const (
 	decryptionError
 )
 
-// recorder notes the reason in an agent's reports. They cannot be
-// authenticated, so gosnmp discards them; they serve only to word an error.
-type recorder struct {
-	net.Conn
-	answered bool
-	report   byte
-}
-
-func (r *recorder) Read(buffer []byte) (int, error) {
-	n, err := r.Conn.Read(buffer)
-	r.answered = r.answered || n > 0
-	if _, rest, found := bytes.Cut(buffer[:n], usmStats); found && len(rest) > 0 {
-		r.report = rest[0]
-	}
-	return n, err
-}
+var (
+	errDenied     = errors.New("access is denied")
+	errNoResponse = errors.New("the answer is something other than an SNMP response")
+)
 
 func timedOut(err error) bool { return errors.Is(err, gosnmp.ErrMaxRetriesExceeded) }
 
 // explain turns the failure of a request into its likely cause.
 func (c *Client) explain(err error) error {
-	address := c.device.Address
+	address := c.socket.peer
 	switch {
+	case err == nil:
+		return nil
 	case c.ctx.Err() != nil:
 		return c.ctx.Err()
 	case errors.Is(err, syscall.ECONNREFUSED):
 		return fmt.Errorf("nothing listens at %s: check the port, and that the SNMP agent is running", address)
+	case errors.Is(err, syscall.EHOSTUNREACH), errors.Is(err, syscall.ENETUNREACH), errors.Is(err, syscall.EACCES):
+		return fmt.Errorf("%s is unreachable: check the address, the route to it, and any firewall on the way", address)
+	case errors.Is(err, errDenied):
+		return fmt.Errorf("%s denies access: give this community or user a view to read, "+
+			"and with SNMPv3 set every password that its security level needs", address)
 	case timedOut(err):
-		return fmt.Errorf("no answer from %s within %v: %s", address, c.device.Timeout, c.whySilent())
-	case c.conn.report != 0:
-		return fmt.Errorf("%s refuses user %q: %s", address, c.device.V3.Username, whyRefused(c.conn.report))
-	case err == nil:
-		return fmt.Errorf("%s answers with something other than an SNMP response", address)
+		return fmt.Errorf("no answer from %s within %v: %s", address, patience*c.device.Timeout, c.whySilent())
+	case c.socket.report != 0:
+		return fmt.Errorf("%s refuses user %q: %s", address, c.device.V3.Username, whyRefused(c.socket.report))
 	}
 	// The limit is for the stack trace that gosnmp makes of a panic in its decoder.
 	return fmt.Errorf("asking %s: %.200s", address, err.Error())
 }
 
 func (c *Client) whySilent() string {
-	const path = "an access list or firewall shuts this host out, the device is down, or it answers from another of its addresses"
+	const others = "an access list or firewall shuts this host out, the device is down, or it needs a longer `timeout`"
 	switch {
-	case c.heard:
+	case c.socket.late:
+		return "its answers come too late, so raise `timeout`"
+	case c.heard.IsValid():
 		return "it answered before, so it is down, cut off or overloaded, or its credentials have changed"
-	case c.device.Version != "3":
-		return "the community is probably wrong, as agents ignore such requests; or else " + path
-	case c.conn.answered:
+	case c.device.Version == "3" && c.socket.answered:
 		return "the agent is there but ignores this user, so priv_password, priv_protocol or context is probably wrong"
+	case c.device.Version == "3":
+		return "SNMPv3 is off, " + others
 	}
-	return "SNMPv3 is off, " + path
+	other := map[string]string{"1": "2c", "2c": "1"}[c.device.Version]
+	switch {
+	case c.answersIn(other):
+		return fmt.Sprintf("it answers SNMPv%s but not v%s, so set version to %[1]s", other, c.device.Version)
+	case c.socket.late:
+		return c.whySilent()
+	}
+	return "the community is probably wrong, as agents ignore such requests; or else " + others
+}
+
+// answersIn reports whether the device takes the community in another version of SNMP.
+func (c *Client) answersIn(version string) bool {
+	c.session.Version, c.session.Timeout = versions[version], c.device.Timeout
+	_, err := c.ping()
+	c.session.Version = versions[c.device.Version]
+	return err == nil
 }
 
 func whyRefused(report byte) string {

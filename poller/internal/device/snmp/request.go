@@ -1,11 +1,15 @@
 package snmp
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gosnmp/gosnmp"
+
+	"github.com/losscast/losscast/internal/clock"
 )
 
 const (
@@ -13,7 +17,27 @@ const (
 	MaxRows = 100_000
 	// With maxText, this bounds a walk's memory. It is room for an index that spells a long name.
 	maxOIDLength = 512
+
+	fullBatch  = 32 // the answers to this many OIDs fit an Ethernet frame
+	maxIgnored = 8
+	// A batch that has shrunk doubles after this long, since lost datagrams may have been the cause.
+	regrowth = 10 * time.Minute
 )
+
+// batch is how many values one kind of request asks for.
+type batch struct {
+	limit int // 0 until the device has failed a larger one
+	since time.Duration
+}
+
+func (b *batch) size() int {
+	if b.limit > 0 && clock.Now()-b.since > regrowth {
+		b.limit, b.since = min(2*b.limit, fullBatch), clock.Now()
+	}
+	return cmp.Or(b.limit, fullBatch)
+}
+
+func (b *batch) shrink(to int) { b.limit, b.since = min(b.size(), to), clock.Now() }
 
 // Values holds answers by OID.
 type Values map[string]Value
@@ -38,41 +62,69 @@ func (c *Client) Get(oids []string) (Values, error) {
 		}
 	}
 	for len(pending) > 0 && c.err == nil {
-		n := min(c.batch, len(pending))
+		n := min(c.gets.size(), len(pending))
 		c.getBatch(pending[:n], values)
 		pending = pending[n:]
 	}
 	return values, c.err
 }
 
-func (c *Client) getBatch(oids []string, values Values) {
-	answer, at, err := c.exchange(func() (*gosnmp.SnmpPacket, error) { return c.session.Get(oids) })
-	if err != nil {
-		return
-	}
-	if answer.Error == gosnmp.NoError {
-		for _, pdu := range answer.Variables {
-			if oid := strings.TrimPrefix(pdu.Name, "."); slices.Contains(oids, oid) {
-				value := decode(pdu)
-				value.At = at
-				values[oid] = value
-			}
-		}
-		return
-	}
-	if len(oids) == 1 {
-		if answer.Error != gosnmp.NoSuchName {
+// getBatch reports whether the device answered for every OID, if only with an error.
+func (c *Client) getBatch(oids []string, values Values) (answered bool) {
+	answer, err := c.exchange(func() (*gosnmp.SnmpPacket, error) { return c.session.Get(oids) })
+	switch {
+	case c.err != nil:
+		return false
+	case len(oids) == 1 && err != nil:
+		values[oids[0]] = Value{Err: c.giveUp(oids[0])}
+		return false
+	case err == nil && answer.Error == gosnmp.NoError && len(answer.Variables) >= len(oids):
+		values.take(oids, answer)
+		return true
+	case len(oids) == 1:
+		if answer.Error != gosnmp.NoSuchName && answer.Error != gosnmp.NoError {
 			values[oids[0]] = Value{Err: fmt.Errorf("the device answers with the error %v", answer.Error)}
 		}
-		return
+		return true
 	}
 	// The error's index is not relied on, since agents get it wrong.
 	half := (len(oids) + 1) / 2
-	if answer.Error == gosnmp.TooBig {
-		c.batch = min(c.batch, half)
+	answered = c.getBatch(oids[:half], values)
+	for part := range slices.Chunk(oids[half:], min(half, c.gets.size())) {
+		answered = c.getBatch(part, values) && answered
 	}
-	c.getBatch(oids[:half], values)
-	c.getBatch(oids[half:], values)
+	// If a part went unanswered, an object is to blame and not the size.
+	if answered && (err != nil || answer.Error == gosnmp.TooBig || answer.Error == gosnmp.NoError) {
+		c.gets.shrink(half)
+	}
+	return answered
+}
+
+func (v Values) take(oids []string, answer response) {
+	for i, pdu := range answer.Variables {
+		oid := strings.TrimPrefix(pdu.Name, ".")
+		if i >= len(oids) || oids[i] != oid {
+			i = slices.Index(oids, oid)
+		}
+		if i >= 0 {
+			value := decode(pdu)
+			value.At = answer.at
+			v[oids[i]] = value
+		}
+	}
+}
+
+// giveUp records that the device ignores a request for one value. Each costs
+// seconds, so a few of them in quick succession end the session.
+func (c *Client) giveUp(oid string) error {
+	if clock.Now()-c.ignoredAt > maxIgnored*patience*c.wait() {
+		c.ignored = 0
+	}
+	c.ignored, c.ignoredAt = c.ignored+1, clock.Now()
+	if c.ignored == maxIgnored {
+		c.err = fmt.Errorf("asking %s for %s: %w", c.socket.peer, oid, errIgnored)
+	}
+	return errIgnored
 }
 
 // Row is one value of a walk. Index is what follows the root in its OID; it
@@ -88,13 +140,30 @@ func (c *Client) Has(root string) (bool, error) {
 	return len(next) > 0 && within(root, next[0]), err
 }
 
+// Lacking returns those of the roots below which the device has nothing, as far
+// as one request can tell.
+func (c *Client) Lacking(roots []string) map[string]bool {
+	if len(roots) < 2 || len(roots) > min(c.gets.size(), c.bulks.size()) {
+		return nil
+	}
+	answer, err := c.exchange(func() (*gosnmp.SnmpPacket, error) { return c.session.GetNext(roots) })
+	if err != nil || answer.Error != gosnmp.NoError || len(answer.Variables) != len(roots) {
+		return nil
+	}
+	lacking := map[string]bool{}
+	for i, root := range roots {
+		lacking[root] = !within(root, answer.Variables[i])
+	}
+	return lacking
+}
+
 // Walk reads everything below root. It puts up with rows out of order, but not
 // with a loop. With an error, the rows are those read before it.
 func (c *Client) Walk(root string) ([]Row, error) {
 	var rows []Row
 	seen := map[string]bool{}
 	for last := root; ; {
-		next, err := c.after(last, c.batch)
+		next, err := c.after(last, c.bulks.size())
 		if len(next) == 0 {
 			return rows, err
 		}
@@ -125,23 +194,32 @@ func within(root string, pdu gosnmp.SnmpPDU) bool {
 // after returns up to count of the values that follow oid, and none at the end
 // of the MIB. gosnmp's own walks take an agent's error for that end.
 func (c *Client) after(oid string, count int) ([]gosnmp.SnmpPDU, error) {
-	answer, _, err := c.exchange(func() (*gosnmp.SnmpPacket, error) {
-		if count == 1 || c.session.Version == gosnmp.Version1 {
+	if c.device.Version == "1" {
+		count = 1
+	}
+	answer, err := c.exchange(func() (*gosnmp.SnmpPacket, error) {
+		if count == 1 {
 			return c.session.GetNext([]string{oid})
 		}
 		return c.session.GetBulk([]string{oid}, 0, uint32(count))
 	})
 	switch {
+	case c.err != nil:
+		return nil, c.err
+	case err != nil && count == 1:
+		return nil, fmt.Errorf("asking what follows %s: %w", oid, c.giveUp(oid))
 	case err != nil:
-		return nil, err
-	case answer.Error == gosnmp.NoSuchName:
+		// Each step costs two timeouts, so there are few: 32, 10, 3, and GETNEXT.
+		c.bulks.shrink(max(count/3, 1))
+		return c.after(oid, c.bulks.size())
+	case answer.Error == gosnmp.NoSuchName && count == 1:
 		return nil, nil
 	case answer.Error == gosnmp.NoError && len(answer.Variables) > 0:
 		return answer.Variables, nil
 	case count == 1:
 		return nil, fmt.Errorf("the device cannot say what follows %s: it answers with no value and the status %v", oid, answer.Error)
 	case answer.Error == gosnmp.TooBig:
-		c.batch = count / 2
+		c.bulks.shrink(count / 2)
 	}
 	// A fault may lie beyond the end of the table, where a shorter request does not reach.
 	return c.after(oid, count/2)
