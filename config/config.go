@@ -64,10 +64,13 @@ const (
 type Method string
 
 // The methods. Auto takes eBPF where it is to be had, and libpcap otherwise.
+// Clsact is eBPF as a tc filter. It alone takes what another program may want:
+// the interface's ingress qdisc, and the first priority there.
 const (
-	Pcap Method = "pcap"
-	EBPF Method = "ebpf"
-	Auto Method = "auto"
+	Pcap   Method = "pcap"
+	EBPF   Method = "ebpf"
+	Auto   Method = "auto"
+	Clsact Method = "clsact"
 )
 
 // Capture is one source of a queue's arrivals.

@@ -14,7 +14,7 @@ import (
 
 var (
 	parseDirection = oneOf(map[string]Direction{"ingress": In, "inbound": In, "egress": Out, "outbound": Out, "inout": Both}, In, Out, Both)
-	parseMethod    = oneOf(map[string]Method{"libpcap": Pcap}, Pcap, EBPF, Auto)
+	parseMethod    = oneOf(map[string]Method{"libpcap": Pcap}, Pcap, EBPF, Auto, Clsact)
 )
 
 func parseDiscipline(text string) (string, error) {
@@ -143,8 +143,8 @@ func (d *decoder) capture(node *yaml.Node) Capture {
 		"erspan":      set(&c.ERSPAN, parseBool),
 	})
 	s.require("interface", "name the interface of this host to sniff")
-	if c.Method == EBPF && (c.Filter != "" || c.Promiscuous || c.ERSPAN) {
-		s.fail("method", "ebpf has no filter, promiscuous or erspan: use pcap")
+	if (c.Method == EBPF || c.Method == Clsact) && (c.Filter != "" || c.Promiscuous || c.ERSPAN) {
+		s.fail("method", "%s has no filter, promiscuous or erspan: use pcap", c.Method)
 	}
 	return c
 }

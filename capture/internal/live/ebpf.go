@@ -21,11 +21,12 @@ type counterSource struct {
 	next    int64
 }
 
-func openCounter(spec Spec, watch *iface.Watch) (liveSource, error) {
+// openCounter counts what goes out at the given hook, which is Egress or Sent.
+func openCounter(spec Spec, watch *iface.Watch, out counter.Hook) (liveSource, error) {
 	if needsPcap(spec) {
 		return nil, errors.New("filter, promiscuous and erspan need `method: pcap`")
 	}
-	hooks := []counter.Hook{counter.Egress}
+	hooks := []counter.Hook{out}
 	switch {
 	case spec.Direction == config.In:
 		hooks = []counter.Hook{counter.Ingress}
@@ -34,6 +35,7 @@ func openCounter(spec Spec, watch *iface.Watch) (liveSource, error) {
 	}
 	c, err := counter.Open(counter.Options{
 		Interface: watch.Index, Ethernet: watch.Ethernet, Hooks: hooks, Slot: spec.Slot, Overhead: spec.Overhead, Framing: spec.Framing,
+		Clsact: spec.Method == config.Clsact,
 	})
 	if err != nil {
 		return nil, err

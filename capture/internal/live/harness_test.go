@@ -250,11 +250,14 @@ func settleAll(captures ...*running) {
 	}
 }
 
+// ebpfOnly spares a guest the tests of libpcap, which is the same on any kernel.
+var ebpfOnly bool
+
 // eachMethod runs a test for each method that this build has.
 func eachMethod(t *testing.T, test func(t *testing.T, method config.Method)) {
 	t.Parallel()
 	methods := []config.Method{config.EBPF}
-	if CheckFilter("ip") == nil {
+	if CheckFilter("ip") == nil && !ebpfOnly {
 		methods = append(methods, config.Pcap)
 	}
 	for _, method := range methods {

@@ -6,8 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"strings"
 	"time"
 
 	"github.com/losscast/losscast/capture/internal/live/iface"
@@ -74,10 +72,10 @@ type live struct {
 func (l *live) attempt(ctx context.Context) State {
 	watch, err := iface.Open(l.spec.Interface)
 	if err != nil {
-		return l.state(l.spec.Method, err)
+		return stateOf(l.spec, l.spec.Method, err)
 	}
 	defer watch.Close()
-	source, state := l.open(watch)
+	source, state := open(l.spec, watch)
 	if state.Err != nil {
 		return state
 	}
@@ -86,52 +84,6 @@ func (l *live) attempt(ctx context.Context) State {
 	l.announce(state)
 	state.Err = l.pump(ctx, watch, source, opened)
 	return state
-}
-
-func (l *live) open(watch *iface.Watch) (liveSource, State) {
-	if l.spec.Method == config.Pcap {
-		source, err := openSniffer(l.spec, watch)
-		return source, l.state(config.Pcap, withFix(err, "cap_net_raw"))
-	}
-	source, err := openCounter(l.spec, watch)
-	if err == nil || l.spec.Method == config.EBPF {
-		return source, l.state(config.EBPF, withFix(err, "cap_bpf,cap_net_admin"))
-	}
-
-	const rightsForBoth = "cap_bpf,cap_net_admin,cap_net_raw"
-	source, pcapErr := openSniffer(l.spec, watch)
-	if pcapErr != nil {
-		return nil, l.state(config.EBPF, withFix(fmt.Errorf("%w; %w", err, pcapErr), rightsForBoth))
-	}
-	state := l.state(config.Pcap, nil)
-	cost := "spends CPU time on every packet"
-	if state.Departures {
-		cost += " and sees only what leaves the qdisc, not what it drops"
-	}
-	state.Fallback = fmt.Sprintf("using libpcap, which %s, because eBPF is not available: %v", cost, withFix(err, rightsForBoth))
-	return source, state
-}
-
-func (l *live) state(method config.Method, err error) State {
-	if method == config.Auto {
-		method = config.EBPF
-	}
-	return State{Err: err, Method: method, Departures: method == config.Pcap && l.spec.Direction != config.In}
-}
-
-// withFix adds the remedy to an error about rights, and leaves any other as it is.
-func withFix(err error, capabilities string) error {
-	if !errors.Is(err, os.ErrPermission) {
-		return err
-	}
-	program, pathErr := os.Executable()
-	if pathErr != nil {
-		program = os.Args[0]
-	}
-	if strings.ContainsAny(program, " \t'\"\\$&;()<>|*?[#`") {
-		program = "'" + strings.ReplaceAll(program, "'", `'\''`) + "'"
-	}
-	return fmt.Errorf("%w (%w): run with sudo, or grant the rights once with `sudo setcap %s+ep %s`", ErrPermission, err, capabilities, program)
 }
 
 func (l *live) announce(state State) {
@@ -195,9 +147,9 @@ type Batch struct {
 // State is how a live capture is doing.
 type State struct {
 	Err        error         // why it is down, with the fix; nil when it is up
-	Method     config.Method // Pcap or EBPF
+	Method     config.Method // Pcap, EBPF or Clsact; or "none", where only polls are to be had
 	Departures bool          // it sits behind the qdisc, and cannot see arrivals
-	Fallback   string        // why Auto could not have eBPF, and what that costs
+	Fallback   string        // why it has less than was asked for, what that costs, and the fix
 }
 
 // Sink receives a live capture's output, from one goroutine.

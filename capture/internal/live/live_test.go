@@ -296,6 +296,20 @@ func TestLiveNeedsOnlyTheRightsThatItNames(t *testing.T) {
 	})
 }
 
+func TestLiveAddsAQdiscOnlyWhenAskedTo(t *testing.T) {
+	t.Parallel()
+	router := quietRouter(t)
+	for _, method := range []config.Method{config.Auto, config.EBPF, config.Clsact} {
+		c := startLive(t, router.Middle, liveSpec(method, "wan", config.Both))
+		c.settle()
+		sendFlood(t, upstream(router, 4, 100))
+		c.expect(4, 400)
+		if qdiscs := router.Middle.Run("tc qdisc show dev wan"); strings.Contains(qdiscs, "ffff:") != (method == config.Clsact) {
+			t.Errorf("with %s:\n%s", method, qdiscs)
+		}
+	}
+}
+
 func TestLiveAutoPrefersEBPF(t *testing.T) {
 	t.Parallel()
 	ns, spec := testnet.NewNamespace(t), liveSpec(config.Auto, "lo", config.Out)

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 )
@@ -21,7 +20,7 @@ const nameWithQdisc = objectName + "+clsact"
 // clsactMutex keeps one counter from removing a qdisc that another is about to use.
 var clsactMutex sync.Mutex
 
-// clsact is an attachment for kernels before 6.6. A tc filter outlives a killed
+// clsact is an attachment as a tc filter. A filter outlives a killed
 // process, so each has a lease that does not, and the next counter on the
 // interface sweeps away the filters whose lease is free.
 type clsact struct {
@@ -36,32 +35,56 @@ func takeLease(handle uint32) (io.Closer, error) {
 	return net.ListenUnixgram("unixgram", &net.UnixAddr{Name: fmt.Sprintf("@%s/filter/%x", objectName, handle)})
 }
 
-func attachClsact(index int, hook Hook, program *ebpf.Program) (attachment, error) {
-	clsactMutex.Lock()
-	defer clsactMutex.Unlock()
+// lowestHandle keeps our filters' handles far from those that people choose.
+const lowestHandle = 1 << 30
 
-	c := &clsact{
+func newClsact(index int) *clsact {
+	return &clsact{
 		link: &netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}},
 		filter: &netlink.BpfFilter{
 			FilterAttrs: netlink.FilterAttrs{
 				LinkIndex: index, Parent: netlink.HANDLE_MIN_INGRESS, Priority: 1, Protocol: unix.ETH_P_ALL,
-				Handle: 1<<30 | rand.Uint32N(1<<30), // far from those that people choose
+				Handle: lowestHandle | rand.Uint32N(lowestHandle),
 			},
-			Fd: program.FD(), Name: objectName, DirectAction: true,
+			Name: objectName, DirectAction: true,
 		},
 	}
-	if hook == Egress {
-		c.filter.Parent = netlink.HANDLE_MIN_EGRESS
-	}
-	lease, err := takeLease(c.filter.Handle)
+}
+
+func attachClsact(p program) (attachment, error) {
+	loaded, err := p.load(counterProgLosscast)
 	if err != nil {
 		return nil, err
 	}
-	c.lease = lease
+	defer loaded.Close()
+	clsactMutex.Lock()
+	defer clsactMutex.Unlock()
+
+	c := newClsact(p.index)
+	c.filter.Fd = loaded.FD()
+	if p.hook == Egress {
+		c.filter.Parent = netlink.HANDLE_MIN_EGRESS
+	}
+	c.lease, err = takeLease(c.filter.Handle)
+	if err != nil {
+		return nil, err
+	}
 	if err := c.install(); err != nil {
-		return nil, errors.Join(err, c.release())
+		return nil, errors.Join(plainly("attaching the eBPF program", err), c.release())
 	}
 	return c, nil
+}
+
+// removeAbandonedClsact removes the filters that killed processes left. The qdisc
+// goes too if one of their names says that we added it, and nothing else uses it.
+func removeAbandonedClsact(index int) error {
+	clsactMutex.Lock()
+	defer clsactMutex.Unlock()
+	c := newClsact(index)
+	if err := c.sweep(); err != nil {
+		return err
+	}
+	return c.removeUnusedQdisc()
 }
 
 func (c *clsact) install() error {
@@ -114,7 +137,7 @@ func (c *clsact) sweep() error {
 	}
 	for _, filter := range filters {
 		ours, ok := filter.(*netlink.BpfFilter)
-		if !ok || ours.Name != objectName && ours.Name != nameWithQdisc {
+		if !ok || ours.Handle&lowestHandle == 0 || ours.Name != objectName && ours.Name != nameWithQdisc {
 			continue
 		}
 		if ours.Name == nameWithQdisc {
@@ -162,6 +185,10 @@ func (c *clsact) detach() error {
 // release gives up the lease, and the qdisc if it is ours and unused.
 func (c *clsact) release() error {
 	defer c.lease.Close()
+	return c.removeUnusedQdisc()
+}
+
+func (c *clsact) removeUnusedQdisc() error {
 	if c.filter.Name != nameWithQdisc {
 		return nil
 	}

@@ -1,11 +1,12 @@
 // Package counter counts an interface's bytes per time slot inside the kernel,
-// with an eBPF program at the tc hooks. No packet reaches user space, so reading
-// costs the same at any packet rate. It needs Linux 5.8.
+// with an eBPF program. No packet reaches user space, so reading costs the same
+// at any packet rate. It needs Linux 5.8.
 package counter
 
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"time"
@@ -23,11 +24,21 @@ const objectName = "losscast"
 // Hook is a place in the kernel's packet path.
 type Hook int
 
-// The hooks. Egress is ahead of the qdisc, and so sees what the qdisc goes on to drop.
+// The hooks. Egress is ahead of the qdisc, and so sees what the qdisc goes on to
+// drop. Sent is behind it.
 const (
 	Ingress Hook = iota
 	Egress
+	Sent
 )
+
+// NoEgressError means that the kernel lacks TCX, and that its tracepoint is not
+// to be had either. The other hooks may be, so it does not match its cause.
+type NoEgressError struct{ Cause error }
+
+func (e *NoEgressError) Error() string {
+	return "this kernel has no TCX (Linux 6.6), and the tracepoint that stands in for it failed: " + e.Cause.Error()
+}
 
 // Options says what to count.
 type Options struct {
@@ -37,6 +48,10 @@ type Options struct {
 	Slot      time.Duration
 	Overhead  int // bytes added to each frame
 	Framing   report.Framing
+
+	// Clsact attaches tc filters at Ingress and Egress. They need the interface's one
+	// ingress qdisc and its first priority, which other programs may want.
+	Clsact bool
 }
 
 // Counts is a run of slots. Its totals are those of live.Batch.
@@ -62,10 +77,17 @@ type attachment interface {
 	detach() error
 }
 
-type attachFunc func(index int, hook Hook, program *ebpf.Program) (attachment, error)
+type attachFunc func(program) (attachment, error)
 
 // Open starts counting. Without the rights to, its error matches os.ErrPermission.
-func Open(options Options) (*Counter, error) { return open(options, attachBest) }
+func Open(options Options) (*Counter, error) {
+	if options.Clsact {
+		return open(options, attachClsact)
+	}
+	// Counting does not depend on this, and it may well lack the rights.
+	_ = removeAbandonedClsact(options.Interface)
+	return open(options, attachHarmlessly)
+}
 
 func open(options Options, attach attachFunc) (*Counter, error) {
 	offset, err := clockOffset()
@@ -78,36 +100,24 @@ func open(options Options, attach attachFunc) (*Counter, error) {
 	}
 	c := &Counter{ring: ring, overhead: int64(options.Overhead)}
 	for _, hook := range options.Hooks {
-		p := program{ring: ring, hook: hook, clockOffset: offset, framing: options.Framing}
+		p := program{ring: ring, hook: hook, index: options.Interface, clockOffset: offset, framing: options.Framing}
 		if options.Ethernet {
 			p.linkHeader = ethernetHeader
 		}
-		if err := c.add(p, options.Interface, attach); err != nil {
+		attached, err := attach(p)
+		if err != nil {
 			return nil, errors.Join(err, c.Close())
 		}
+		c.attachments = append(c.attachments, attached)
 	}
 	return c, nil
-}
-
-func (c *Counter) add(p program, index int, attach attachFunc) error {
-	loaded, err := p.load()
-	if err != nil {
-		return plainly("loading the eBPF program", err)
-	}
-	defer loaded.Close() // the attachment keeps it alive
-	attached, err := attach(index, p.hook, loaded)
-	if err != nil {
-		return plainly("attaching the eBPF program", err)
-	}
-	c.attachments = append(c.attachments, attached)
-	return nil
 }
 
 // plainly words a failure for an operator. The library's advice on a refusal is
 // for programmers, and the verifier's EACCES is not about rights.
 func plainly(doing string, err error) error {
 	if _, rejected := errors.AsType[*ebpf.VerifierError](err); rejected && !errors.Is(err, unix.EPERM) {
-		return fmt.Errorf("%s, which needs Linux 5.8 or later: %s", doing, err.Error())
+		return fmt.Errorf("%s: %s", doing, err.Error())
 	}
 	if errors.Is(err, os.ErrPermission) {
 		return fmt.Errorf("%s: %w", doing, os.ErrPermission)
@@ -147,35 +157,52 @@ func (c *Counter) Close() (err error) {
 	return err
 }
 
-func attachBest(index int, hook Hook, program *ebpf.Program) (attachment, error) {
-	attached, err := attachTCX(index, hook, program)
-	if errors.Is(err, ebpf.ErrNotSupported) {
-		return attachClsact(index, hook, program)
+// attachHarmlessly uses only hooks that any number of programs can share, and
+// that the kernel clears when the process ends, however it ends.
+func attachHarmlessly(p program) (attachment, error) {
+	if p.hook == Sent {
+		return attachSocket(p)
 	}
-	return attached, err
+	attached, err := attachTCX(p)
+	switch {
+	case !errors.Is(err, ebpf.ErrNotSupported):
+		return attached, err
+	case p.hook == Ingress:
+		return attachSocket(p)
+	}
+	attached, err = attachTracepoint(p)
+	if err != nil {
+		return nil, &NoEgressError{Cause: err}
+	}
+	return attached, nil
 }
 
-// tcx is an attachment that the kernel undoes when the process ends, however it ends.
-type tcx struct{ link link.Link }
+// held is an attachment that lasts while a descriptor is open, and that tc cannot remove.
+type held struct{ io.Closer }
 
-func attachTCX(index int, hook Hook, program *ebpf.Program) (attachment, error) {
+func (held) check() error    { return nil }
+func (h held) detach() error { return h.Close() }
+
+func attachTCX(p program) (attachment, error) {
+	loaded, err := p.load(counterProgLosscast)
+	if err != nil {
+		return nil, err
+	}
+	defer loaded.Close()
 	point := ebpf.AttachTCXIngress
-	if hook == Egress {
+	if p.hook == Egress {
 		point = ebpf.AttachTCXEgress
 	}
 	// First in line, because a program that gives a verdict hides the packet from the rest.
-	attached, err := link.AttachTCX(link.TCXOptions{Interface: index, Program: program, Attach: point, Anchor: link.Head()})
+	attached, err := link.AttachTCX(link.TCXOptions{Interface: p.index, Program: loaded, Attach: point, Anchor: link.Head()})
 	if errors.Is(err, unix.ERANGE) {
 		return nil, errors.New("the hook holds as many programs as the kernel allows; capture it fewer times")
 	}
 	if err != nil {
-		return nil, err
+		return nil, plainly("attaching the eBPF program", err)
 	}
-	return tcx{attached}, nil
+	return held{attached}, nil
 }
-
-func (tcx) check() error    { return nil } // tc cannot remove a link
-func (t tcx) detach() error { return t.link.Close() }
 
 // clockOffset returns how far this process's monotonic clock is ahead of the
 // one that eBPF reads. They differ inside a time namespace.

@@ -28,8 +28,12 @@ type counterCell struct {
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	counterMapLosscastRing = "losscast_ring"
-	counterProgLosscast    = "losscast"
+	counterMapLosscastRing    = "losscast_ring"
+	counterMapLosscastTable   = "losscast_table"
+	counterProgLosscast       = "losscast"
+	counterProgLosscastChoose = "losscast_choose"
+	counterProgLosscastSocket = "losscast_socket"
+	counterProgLosscastTraced = "losscast_traced"
 )
 
 // loadCounter returns the embedded CollectionSpec for counter.
@@ -74,14 +78,18 @@ type counterSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type counterProgramSpecs struct {
-	Losscast *ebpf.ProgramSpec `ebpf:"losscast"`
+	Losscast       *ebpf.ProgramSpec `ebpf:"losscast"`
+	LosscastChoose *ebpf.ProgramSpec `ebpf:"losscast_choose"`
+	LosscastSocket *ebpf.ProgramSpec `ebpf:"losscast_socket"`
+	LosscastTraced *ebpf.ProgramSpec `ebpf:"losscast_traced"`
 }
 
 // counterMapSpecs contains maps before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type counterMapSpecs struct {
-	LosscastRing *ebpf.MapSpec `ebpf:"losscast_ring"`
+	LosscastRing  *ebpf.MapSpec `ebpf:"losscast_ring"`
+	LosscastTable *ebpf.MapSpec `ebpf:"losscast_table"`
 }
 
 // counterVariableSpecs contains global variables before they are loaded into the kernel.
@@ -110,12 +118,14 @@ func (o *counterObjects) Close() error {
 //
 // It can be passed to loadCounterObjects or ebpf.CollectionSpec.LoadAndAssign.
 type counterMaps struct {
-	LosscastRing *ebpf.Map `ebpf:"losscast_ring"`
+	LosscastRing  *ebpf.Map `ebpf:"losscast_ring"`
+	LosscastTable *ebpf.Map `ebpf:"losscast_table"`
 }
 
 func (m *counterMaps) Close() error {
 	return _CounterClose(
 		m.LosscastRing,
+		m.LosscastTable,
 	)
 }
 
@@ -129,12 +139,18 @@ type counterVariables struct {
 //
 // It can be passed to loadCounterObjects or ebpf.CollectionSpec.LoadAndAssign.
 type counterPrograms struct {
-	Losscast *ebpf.Program `ebpf:"losscast"`
+	Losscast       *ebpf.Program `ebpf:"losscast"`
+	LosscastChoose *ebpf.Program `ebpf:"losscast_choose"`
+	LosscastSocket *ebpf.Program `ebpf:"losscast_socket"`
+	LosscastTraced *ebpf.Program `ebpf:"losscast_traced"`
 }
 
 func (p *counterPrograms) Close() error {
 	return _CounterClose(
 		p.Losscast,
+		p.LosscastChoose,
+		p.LosscastSocket,
+		p.LosscastTraced,
 	)
 }
 

@@ -1,6 +1,7 @@
 package counter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -246,7 +247,7 @@ func TestGoesAheadOfATCXProgram(t *testing.T) {
 	var firewall link.Link
 	must(t, r.Middle.Do(func() (err error) { firewall, err = link.AttachTCX(options); return err }))
 	defer firewall.Close()
-	p := start(t, r.Middle, "wan", attachBest, Egress)
+	p := start(t, r.Middle, "wan", attachHarmlessly, Egress)
 	flood(t, r, 10, 100)
 	p.expect(10, 1000)
 	if passed := r.Middle.RootQdisc("wan").Packets; passed != 0 {
@@ -323,6 +324,63 @@ func TestLeavesNothingBehindAfterAKillAndARestart(t *testing.T) {
 		if after := tcSettings(r); after != before {
 			t.Errorf("%s: before:\n%s\nafter:\n%s", name, before, after)
 		}
+	}
+}
+
+func TestSocketEqualsTheTCHookAndSeesOnlyWhatLeaves(t *testing.T) {
+	t.Parallel()
+	r := quietRouter(t)
+	hook, socket := start(t, r.Middle, "lan", attachHarmlessly, Ingress), start(t, r.Middle, "lan", attachSocket, Ingress)
+	sent := start(t, r.Middle, "wan", attachHarmlessly, Sent)
+	transfer(t, r, 200_000)
+	flood(t, r, 1000, 1000)
+	testenv.Eventually(t, patience, func() error {
+		frames, bytes := hook.totals()
+		if gotFrames, gotBytes := socket.totals(); gotFrames != frames || gotBytes != bytes {
+			return fmt.Errorf("the socket has %d frames of %d bytes, and the hook %d of %d", gotFrames, gotBytes, frames, bytes)
+		}
+		qdisc := r.Middle.RootQdisc("wan")
+		if frames, bytes := sent.totals(); frames != qdisc.Packets || bytes != qdisc.Bytes || qdisc.Drops == 0 {
+			return fmt.Errorf("%d frames of %d bytes left; the qdisc has %+v", frames, bytes, qdisc)
+		}
+		return nil
+	})
+}
+
+func TestRemovesAnAbandonedClsactOnlyIfItIsOurs(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		before, after   string // another program's commands, around our attaching
+		alive           bool
+		qdisc, filtered bool // what is left
+	}{
+		"ours":            {},
+		"still in use":    {alive: true, qdisc: true, filtered: true},
+		"another's":       {before: "tc qdisc add dev wan clsact", qdisc: true},
+		"used by another": {after: "tc filter add dev wan ingress prio 5 protocol all u32 match u32 0 0 flowid 1:1", qdisc: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := quietRouter(t)
+			r.Middle.Run(cmp.Or(c.before, "true"))
+			old := start(t, r.Middle, "wan", attachClsact, Egress)
+			r.Middle.Run(cmp.Or(c.after, "true"))
+			if !c.alive {
+				must(t, old.attachments[0].(*clsact).lease.Close()) // as the kernel does for a killed process
+				old.attachments = nil
+			}
+			options := Options{Interface: wanIndex(t, r), Hooks: []Hook{Ingress}, Slot: longSlot}
+			must(t, r.Middle.Do(func() error {
+				counter, err := Open(options)
+				if err != nil {
+					return err
+				}
+				return counter.Close()
+			}))
+			if left := tcSettings(r); strings.Contains(left, "qdisc clsact") != c.qdisc || strings.Contains(left, objectName) != c.filtered {
+				t.Errorf("this is left:\n%s", left)
+			}
+		})
 	}
 }
 

@@ -29,7 +29,7 @@ func unattached(tb testing.TB, slot time.Duration, hook Hook, framing report.Fra
 	ring, err := newRing(slot)
 	must(tb, err)
 	tb.Cleanup(ring.close)
-	loaded, err := program{ring: ring, hook: hook, linkHeader: 14, framing: framing}.load()
+	loaded, err := program{ring: ring, hook: hook, linkHeader: 14, framing: framing}.load(counterProgLosscast)
 	must(tb, err)
 	tb.Cleanup(func() { _ = loaded.Close() })
 	return &Counter{ring: ring}, loaded

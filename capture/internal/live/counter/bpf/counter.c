@@ -1,14 +1,22 @@
 //go:build ignore
 
-// The program that counts a tc hook's bytes per time slot. It reaches packets and
-// the ring through helpers alone, since pointer arithmetic would need CAP_PERFMON.
+// SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
+// The kernel shows a tracepoint's packet only to a program that may be had under the GPL.
+
+// The programs that count a hook's bytes per time slot. But for the tracepoint's, they reach
+// packets and the ring through helpers alone, since pointer arithmetic would need CAP_PERFMON.
 // After a change, run `make ebpf` and commit the objects with it.
 
 #include <linux/bpf.h>
+#include <linux/if_packet.h>
 #include <linux/in.h>
 #include <linux/pkt_cls.h>
 
 #include <bpf/bpf_helpers.h>
+
+#include <bpf/bpf_core_read.h>
+
+#include "kernel.h"
 
 // The loader fills these in. As immediates they cost a packet no read from memory.
 #define SETTING(name)                                        \
@@ -22,6 +30,8 @@
 #define RING_LENGTH SETTING(ring_length)         // cells for each CPU, a power of two
 #define LINK_HEADER SETTING(link_header)         // bytes ahead of the IP header
 #define AT_EGRESS SETTING(at_egress)
+#define IFINDEX SETTING(ifindex)
+#define NETNS_INODE SETTING(netns_inode)
 
 // The link's framing, as in report.Framing. Without one, the kernel strips the code that charges for it.
 #define FRAMED SETTING(framed)
@@ -51,6 +61,15 @@ struct {
 	__type(value, struct cell);
 } losscast_ring SEC(".maps");
 
+// The tracepoint's counters, each at its interface's index modulo the size.
+#define DISPATCH_SIZE 1024
+struct {
+	__uint(type, BPF_MAP_TYPE_PROG_ARRAY);
+	__uint(max_entries, DISPATCH_SIZE);
+	__type(key, __u32);
+	__type(value, __u32);
+} losscast_table SEC(".maps");
+
 // A packet as the frames that it is on the wire.
 struct wire {
 	__u64 bytes, frames, largest;
@@ -64,14 +83,24 @@ enum {
 	UDP_HEADER = 8,
 };
 
+// Where a program runs, which decides how it reads a packet. It is known when compiling.
+enum place { TC, SOCKET, TRACEPOINT };
+
+static __always_inline long load_bytes(enum place place, void *skb, __u64 offset, void *to, __u32 size)
+{
+	if (place == TRACEPOINT)
+		return bpf_probe_read_kernel(to, size, ((struct sk_buff *)skb)->data + offset);
+	return bpf_skb_load_bytes(skb, offset, to, size);
+}
+
 // header_bytes returns the length of the headers that each frame of a GSO packet
 // repeats, as far as they can be read. It does not look inside tunnels.
-static __always_inline __u64 header_bytes(struct __sk_buff *skb)
+static __always_inline __u64 header_bytes(enum place place, void *skb)
 {
 	__u8 head[16];
 	__u64 protocol, length = LINK_HEADER;
 
-	if (bpf_skb_load_bytes(skb, length, head, sizeof(head)))
+	if (load_bytes(place, skb, length, head, sizeof(head)))
 		return length;
 	switch (head[0] >> 4) {
 	case 4:
@@ -90,33 +119,53 @@ static __always_inline __u64 header_bytes(struct __sk_buff *skb)
 	// Like the kernel, take what is not TCP for UDP.
 	if (protocol != IPPROTO_TCP)
 		return length + UDP_HEADER;
-	if (bpf_skb_load_bytes(skb, length, head, sizeof(head)))
+	if (load_bytes(place, skb, length, head, sizeof(head)))
 		return length;
 	return length + (head[TCP_DATA_OFFSET_AT] >> 4) * 4;
 }
 
-// measure counts a GSO or GRO packet as its frames, by the rule of
-// qdisc_pkt_len_init in the kernel's net/core/dev.c.
-static __always_inline struct wire measure(struct __sk_buff *skb)
+static __always_inline struct wire whole(__u64 length)
 {
-	struct wire wire = {.bytes = skb->len, .frames = 1, .largest = skb->len};
+	return (struct wire){.bytes = length, .frames = 1, .largest = length};
+}
+
+// split counts a GSO or GRO packet as its frames, by the rule of qdisc_pkt_len_init
+// in the kernel's net/core/dev.c. The qdisc's own length is 0 where it is not known.
+static __always_inline struct wire split(struct wire wire, __u64 headers, __u64 segment, __u64 segments, __u64 qdisc_length)
+{
+	// A packet from virtio or a tap device does not say how many frames it holds.
+	if (segments)
+		wire.frames = segments;
+	else if (wire.bytes > headers)
+		wire.frames = (wire.bytes - headers - 1) / segment + 1;
+	wire.bytes = qdisc_length ?: wire.bytes + (wire.frames - 1) * headers;
+	wire.largest = headers + segment < wire.bytes ? headers + segment : wire.bytes;
+	return wire;
+}
+
+static __always_inline struct wire measure(enum place place, struct __sk_buff *skb)
+{
+	struct wire wire = whole(skb->len);
 	__u64 segment = skb->gso_size;
 
 	if (__builtin_expect(segment == 0, 1))
 		return wire;
-	__u64 headers = header_bytes(skb);
-	// A packet from virtio or a tap device does not say how many frames it holds.
-	if (skb->gso_segs)
-		wire.frames = skb->gso_segs;
-	else if (wire.bytes > headers)
-		wire.frames = (wire.bytes - headers - 1) / segment + 1;
+	__u64 headers = header_bytes(place, skb);
 	// The qdisc's own length for the packet is complete at egress only.
-	if (AT_EGRESS)
-		wire.bytes = skb->wire_len;
-	else
-		wire.bytes += (wire.frames - 1) * headers;
-	wire.largest = headers + segment < wire.bytes ? headers + segment : wire.bytes;
-	return wire;
+	return split(wire, headers, segment, skb->gso_segs, place == TC && AT_EGRESS ? skb->wire_len : 0);
+}
+
+static __always_inline struct wire measure_traced(struct sk_buff *skb)
+{
+	struct wire wire = whole(skb->len);
+	struct skb_shared_info *shared = (void *)(skb->head + skb->end);
+	__u64 segment = BPF_CORE_READ(shared, gso_size);
+	__u32 qdisc_length; // the first field of struct qdisc_skb_cb
+
+	if (__builtin_expect(segment == 0, 1))
+		return wire;
+	bpf_core_read(&qdisc_length, sizeof(qdisc_length), &skb->cb);
+	return split(wire, header_bytes(TRACEPOINT, skb), segment, BPF_CORE_READ(shared, gso_segs), qdisc_length);
 }
 
 static __always_inline __u64 charge_frame(__u64 length)
@@ -170,9 +219,41 @@ static __always_inline void record(struct wire wire)
 SEC("tc")
 int losscast(struct __sk_buff *skb)
 {
-	record(measure(skb));
+	record(measure(TC, skb));
 	// This hands the packet to the next program or filter. TCX_NEXT has the same value.
 	return TC_ACT_UNSPEC;
 }
 
-char _license[] SEC("license") = "Apache-2.0";
+SEC("socket")
+int losscast_socket(struct __sk_buff *skb)
+{
+	if ((skb->pkt_type == PACKET_OUTGOING) == AT_EGRESS)
+		record(measure(SOCKET, skb));
+	// The socket keeps no byte of the packet, which goes on its way regardless.
+	return 0;
+}
+
+// This alone is attached to the tracepoint, so that a packet of any other
+// interface costs one look-up, however many interfaces are counted.
+SEC("tp_btf/net_dev_queue")
+int losscast_choose(__u64 *arguments)
+{
+	struct sk_buff *skb = (void *)arguments[0];
+
+	bpf_tail_call(arguments, &losscast_table, skb->dev->ifindex & (DISPATCH_SIZE - 1));
+	return 0;
+}
+
+SEC("tp_btf/net_dev_queue")
+int losscast_traced(__u64 *arguments)
+{
+	struct sk_buff *skb = (void *)arguments[0];
+	struct net_device *device = skb->dev;
+
+	// The tracepoint fires in every network namespace, and each numbers its own interfaces.
+	if (device->ifindex == IFINDEX && device->nd_net.net->ns.inum == NETNS_INODE)
+		record(measure_traced(skb));
+	return 0;
+}
+
+char _license[] SEC("license") = "GPL and additional rights";
