@@ -4,8 +4,9 @@
 //
 // A boot takes seconds, so subtests should share one. The guest's clock counts
 // instructions and skips idle time: waiting is nearly free, and a busy host does
-// not disturb it. It leaps while a host's file is first read, so run each
-// program and load each qdisc once before timing anything.
+// not disturb it. It leaps whenever a host's file is opened, so load each
+// qdisc once before timing anything, and meanwhile run only ip, tc, sh, cat and
+// the programs in Dir.
 package guest
 
 import (
@@ -33,7 +34,7 @@ const insideVariable = "LOSSCAST_TEST_GUEST"
 
 // Options describes a guest. The zero value boots no init system.
 type Options struct {
-	Systemd bool          // boot systemd, and run as one of its services
+	Systemd bool          // boot systemd, on the host's clock, and run as one of its services
 	Timeout time.Duration // by the host's clock; 0 is five minutes
 
 	// Files is called on the host, and returns the files to copy into Dir.
@@ -118,7 +119,8 @@ func boot(tb testing.TB, options Options, files []string, command ...string) str
 	cmd.Dir = packageDir
 	cmd.Env = append(os.Environ(), insideVariable+"=1", fmt.Sprintf("GUEST_TIMEOUT=%.0f", cmp.Or(options.Timeout, 5*time.Minute).Seconds()))
 	if options.Systemd {
-		cmd.Env = append(cmd.Env, "GUEST_INIT=systemd")
+		// Its programs are the host's, and a clock that leaps for each would set off its time limits.
+		cmd.Env = append(cmd.Env, "GUEST_INIT=systemd", "GUEST_CLOCK=real")
 	}
 	out, err := cmd.CombinedOutput()
 	if err != nil {
