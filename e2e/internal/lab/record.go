@@ -132,7 +132,13 @@ func assemble(dir string, row Row) error {
 		if err != nil {
 			return err
 		}
-		recording.WhatIfs = append(recording.WhatIfs, truthOf(row.job(factor), other, from, to))
+		truth := truthOf(row.job(factor), other, from, to)
+		// A packet at either edge may fall on the other side of it.
+		if !row.Traffic.Adapts() && math.Abs(float64(truth.Packets-recording.Truth.Packets)) > 4 {
+			return fmt.Errorf("%s has %d packets where the measured run has %d: delete it, and record again",
+				runPath(dir, row, factor), truth.Packets, recording.Truth.Packets)
+		}
+		recording.WhatIfs = append(recording.WhatIfs, truth)
 	}
 	text, err := json.Marshal(recording)
 	if err != nil {

@@ -18,7 +18,7 @@ type Truth struct {
 	BulkDelay    maybe.Float      `json:"bulk_delay_p99_seconds"`
 	ProbeDelay   maybe.Float      `json:"probe_delay_p99_seconds"`
 	Classes      map[string]Share `json:"classes,omitempty"`
-	// Overflows counts the drops of a full queue, from the warm-up's end to the run's.
+	// Overflows counts the drops of a full queue. Under AQM only tc tells them apart, and it counts the whole run.
 	Overflows maybe.Float `json:"overflow_drops"`
 }
 
@@ -45,7 +45,7 @@ func (s Share) with(p rig.Packet, lost bool) Share {
 
 // truthOf sums up the packets that arrived between two times from the run's start.
 func truthOf(job rig.Job, run *rig.Run, from, to time.Duration) Truth {
-	t := Truth{Factor: job.Factor, Classes: map[string]Share{}, Overflows: overflows(job.Setup, run)}
+	t := Truth{Factor: job.Factor, Classes: map[string]Share{}}
 	delays := map[rig.Kind][]time.Duration{}
 	var marks int
 	for _, p := range run.Packets {
@@ -71,18 +71,19 @@ func truthOf(job rig.Job, run *rig.Run, from, to time.Duration) Truth {
 	}
 	t.Load = float64(t.Bytes) * 8 / (to - from).Seconds() / (job.Rate * job.Factor)
 	t.Marks = float64(marks) / float64(max(1, t.Packets))
+	t.Overflows = overflows(job.Setup, run, t.Drops)
 	t.BulkDelay, t.ProbeDelay = p99(delays[rig.Bulk]), p99(delays[rig.Probe])
 	return t
 }
 
-func overflows(setup rig.Setup, run *rig.Run) maybe.Float {
+func overflows(setup rig.Setup, run *rig.Run, drops int) maybe.Float {
 	switch {
 	case !setup.AQM:
-		return maybe.Of(float64(run.Final.Drops - run.Warm.Drops))
+		return maybe.Of(float64(drops))
 	case run.Final.MemoryFull:
 		return maybe.Float{}
 	}
-	return maybe.Of(float64(run.Final.Overflows - run.Warm.Overflows))
+	return maybe.Of(float64(run.Final.Overflows))
 }
 
 func p99(delays []time.Duration) maybe.Float {

@@ -32,9 +32,8 @@ type Job struct {
 type Run struct {
 	Start   time.Time
 	Packets []Packet // in the order of their arrival
-	// Warm and Final are tc's counters after the warm-up, and once the queue has drained.
-	Warm, Final Counters
-	Window      []byte // the agent's /api/v1/window
+	Final   Counters // tc's, once the queue has drained
+	Window  []byte   // the agent's /api/v1/window
 }
 
 // Packet is the fate of one packet that was offered to the queue.
@@ -66,8 +65,22 @@ const (
 	Marked // and delivered
 )
 
+// errHeldUp spoils a run. It comes about when the guest's clock leaps while it waits for a busy host.
+var errHeldUp = errors.New("the senders were held up for so long that the traffic had a gap")
+
 // Do runs a job in a network of its own, and checks the outcome against tc's counters.
-func Do(job Job) (*Run, error) {
+func Do(job Job) (run *Run, err error) {
+	const attempts = 3
+	for range attempts {
+		run, err = attempt(job)
+		if !errors.Is(err, errHeldUp) {
+			break
+		}
+	}
+	return run, err
+}
+
+func attempt(job Job) (*Run, error) {
 	// Namespaces belong to a thread.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -83,10 +96,6 @@ func Do(job Job) (*Run, error) {
 	}
 	run := &Run{Start: s.start}
 	if err := s.sendUntil(job.WarmUp); err != nil {
-		return nil, err
-	}
-	run.Warm, err = n.counters()
-	if err != nil {
 		return nil, err
 	}
 	run.Window, err = s.watch()
@@ -109,6 +118,7 @@ type session struct {
 	job     Job
 	network *network
 	start   time.Time
+	fed     time.Duration // when the senders were last fed
 	in, out *tap
 	udp     *datagrams
 	tcp     *streams
@@ -138,13 +148,20 @@ func newSession(n *network, job Job) (s *session, err error) {
 
 // sendUntil keeps the traffic going until a time from the start.
 func (s *session) sendUntil(end time.Duration) error {
-	for now := time.Since(s.start); now < end; now = time.Since(s.start) {
+	for {
+		now := time.Since(s.start)
+		if now-s.fed >= lead {
+			return errHeldUp
+		}
+		if now >= end {
+			return nil
+		}
+		s.fed = now
 		if err := errors.Join(s.udp.feed(now), s.tcp.feed()); err != nil {
 			return fmt.Errorf("send: %w", err)
 		}
 		s.pause(min(tick, end-now))
 	}
-	return nil
 }
 
 func (s *session) pause(d time.Duration) {

@@ -3,7 +3,6 @@ package rig
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"time"
 	"unsafe"
 
@@ -78,7 +77,7 @@ func (d *datagrams) feed(now time.Duration) error {
 	for ; len(d.due) > 0 && d.due[0].at < now+lead; d.due = d.due[1:] {
 		next := d.due[0]
 		if next.at < now {
-			return fmt.Errorf("the sender was held up, and a datagram is %v late", now-next.at)
+			return errHeldUp
 		}
 		binary.NativeEndian.PutUint64(d.control[unix.CmsgLen(0):], uint64(d.start+next.at))
 		if err := unix.Sendmsg(d.sockets[next.flow], d.payload[:next.bytes-ipHeader-udpHeader], d.control, nil, 0); err != nil {
