@@ -6,15 +6,15 @@ import (
 	"github.com/losscast/losscast/internal/report"
 )
 
-// classTable is a port's classes, with the columns that any of them fills.
-type classTable struct {
+// ClassTable is a port's classes, with the columns that any of them fills.
+type ClassTable struct {
 	Rows          []report.Class
 	Marks, Sparse bool
 }
 
 // ClassTable returns the port's classes, without predictions if its own is not valid.
-func (v View) ClassTable() classTable {
-	table := classTable{Rows: slices.Clone(v.Classes)}
+func (v View) ClassTable() ClassTable {
+	table := ClassTable{Rows: slices.Clone(v.Classes)}
 	for i := range table.Rows {
 		c := &table.Rows[i]
 		if !v.Valid() {
