@@ -43,11 +43,7 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 		if err := spareInputs(*page, paths); err != nil {
 			return err
 		}
-		trace, err := in.read(ctx, paths, link.chooseSlot())
-		if err != nil {
-			return err
-		}
-		snapshot, err := link.snapshot(trace.Arrivals)
+		trace, snapshot, err := in.window(ctx, paths, link)
 		if err != nil {
 			return err
 		}

@@ -1,10 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,12 +17,15 @@ import (
 	"github.com/losscast/losscast/capture"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/units"
+	"github.com/losscast/losscast/internal/window"
+	"github.com/losscast/losscast/model"
 )
 
 // input holds the flags that every command that reads files shares.
 type input struct {
-	options                          capture.FileOptions
-	direction, timeUnit, decimalMark string
+	options                                capture.FileOptions
+	direction, side, timeUnit, decimalMark string
+	erspanGiven                            bool
 }
 
 func inputFlags(clause *kingpin.CmdClause) *input {
@@ -29,8 +35,11 @@ func inputFlags(clause *kingpin.CmdClause) *input {
 		PlaceHolder("NAME").StringsVar(&o.Interfaces)
 	clause.Flag("direction", "Count only the packets that the capturing host received or sent: in, out or both.").
 		EnumVar(&in.direction, string(config.In), string(config.Out), string(config.Both))
+	clause.Flag("side", "Which direction to take of a capture that holds both: busier or quieter. By default the busier, unless the other loses more.").
+		PlaceHolder("SIDE").EnumVar(&in.side, "busier", "quieter")
 	clause.Flag("filter", "Count only the packets that match this tcpdump expression.").PlaceHolder("EXPRESSION").StringVar(&o.Filter)
-	clause.Flag("erspan", "Count the mirrored frame inside each ERSPAN packet, and nothing else.").BoolVar(&o.ERSPAN)
+	clause.Flag("erspan", "Count the mirrored frame inside each ERSPAN or TZSP packet, and nothing else.").
+		IsSetByUser(&in.erspanGiven).BoolVar(&o.ERSPAN)
 	clause.Flag("overhead", "Bytes that the link adds to each frame: 24 for Ethernet's checksum, preamble and gap.").
 		PlaceHolder("BYTES").IntVar(&o.Overhead)
 	clause.Flag("mtu", "The link's MTU. Longer TCP and UDP packets in a capture count as several frames.").Default("1500").IntVar(&o.MTU)
@@ -48,6 +57,7 @@ func (in *input) read(ctx context.Context, paths []string, slot time.Duration) (
 	collectLate()
 	options := in.options
 	options.Slot, options.Direction = slot, config.Direction(in.direction)
+	options.Wrapped = in.erspanGiven && !options.ERSPAN
 	options.DecimalMark = map[string]byte{"point": '.', "comma": ','}[in.decimalMark]
 	options.TimeUnit = map[string]time.Duration{
 		"s": time.Second, "ms": time.Millisecond, "us": time.Microsecond, "ns": time.Nanosecond, "days": 24 * time.Hour,
@@ -57,7 +67,60 @@ func (in *input) read(ctx context.Context, paths []string, slot time.Duration) (
 		defer bar.erase()
 		options.Progress = func(read, total int64) { bar.update(time.Now(), read, total) }
 	}
-	return capture.ReadFiles(ctx, paths, options)
+	trace, err := capture.ReadFiles(ctx, paths, options)
+	switch {
+	case err != nil || in.side != "quieter":
+		return trace, err
+	case trace.Quieter == nil:
+		return nil, errors.New("--side quieter needs a capture with both directions of one link, and none were found; choose packets with --filter")
+	}
+	return trace.Quieter, nil
+}
+
+// window reads the files as the window of the flags' queue. Of two directions it
+// takes the busier, unless the other misses the loss target by more.
+func (in *input) window(ctx context.Context, paths []string, link *linkFlags) (*capture.Trace, *window.Snapshot, error) {
+	trace, err := in.read(ctx, paths, link.chooseSlot())
+	if err != nil {
+		return nil, nil, err
+	}
+	snapshot, err := link.snapshot(trace.Arrivals)
+	if err != nil || trace.Quieter == nil || in.side != "" {
+		return trace, snapshot, err
+	}
+	other, err := link.snapshot(trace.Quieter.Arrivals)
+	if err != nil {
+		return nil, nil, err
+	}
+	// What the host sent was captured behind its queue, and allows no prediction.
+	nearlyAsBusy := other.Arrivals.Total() > snapshot.Arrivals.Total()/2
+	if snapshot.Arrivals.Departures && nearlyAsBusy || link.losesMore(other, snapshot) {
+		return trace.Quieter, other, nil
+	}
+	return trace, snapshot, nil
+}
+
+// losesMore reports whether the first window misses the loss target, and by more than the second.
+func (f *linkFlags) losesMore(first, second *window.Snapshot) bool {
+	var evaluator model.Evaluator
+	loss := func(s *window.Snapshot) float64 {
+		return evaluator.Evaluate(s, model.Options{Growth: f.growth}).Prediction.Loss.Or(0)
+	}
+	// An evaluation takes as long as reading a million packets, and the quieter direction seldom comes near the rate.
+	if !overflows(&first.Arrivals, f.rate/cmp.Or(f.growth, 1), first.Link.Buffer.Or(0)/cmp.Or(f.growth, 1)/4) {
+		return false
+	}
+	lost := loss(first)
+	return lost > first.Target.Loss && lost > loss(second)
+}
+
+// overflows reports whether the arrivals would ever queue more than depth bytes at a known rate.
+func overflows(arrivals *window.Arrivals, rate, depth float64) bool {
+	queued, served := 0.0, rate*arrivals.Slot
+	return rate > 0 && slices.ContainsFunc(arrivals.Bytes, func(bytes float32) bool {
+		queued = max(queued+float64(bytes)-served, 0)
+		return queued > depth
+	})
 }
 
 const (

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/binary"
 	"os"
 	"path/filepath"
 	"slices"
@@ -9,6 +10,8 @@ import (
 	"time"
 
 	"github.com/alecthomas/kingpin/v2"
+
+	"github.com/losscast/losscast/internal/units"
 )
 
 func TestInputFlagsReachTheReader(t *testing.T) {
@@ -42,5 +45,43 @@ func TestProgressBar(t *testing.T) {
 	bar.erase()
 	if want := "\rReading [======                  ]  25% of 4 MB\x1b[K\rReading 3 MB\x1b[K\r\x1b[K"; out.String() != want {
 		t.Errorf("got %q, want %q", out.String(), want)
+	}
+}
+
+// saveConversation saves 20 s in which station 1 sends 7 Mbit/s evenly, and
+// station 2 answers once a second with a burst of the given packets.
+func saveConversation(t *testing.T, burst int) string {
+	file, _ := binary.Append(nil, binary.LittleEndian, []uint32{0xa1b2c3d4, 4<<16 | 2, 0, 0, 96, 1})
+	add := func(microseconds int, from, to byte) {
+		file, _ = binary.Append(file, binary.LittleEndian, []uint32{uint32(microseconds / 1e6), uint32(microseconds % 1e6), 14, 1000})
+		file = append(file, []byte{5: to, 11: from, 13: 0}...)
+	}
+	for i := range 20 * 875 {
+		add(i*1e6/875, 1, 2)
+		for n := 0; i%875 == 0 && n < burst; n++ {
+			add(i*1e6/875, 2, 1)
+		}
+	}
+	path := filepath.Join(t.TempDir(), "both.pcap")
+	if err := os.WriteFile(path, file, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestTheDirectionThatLosesIsReported(t *testing.T) {
+	link := &linkFlags{rate: 10e6 / 8, buffer: units.Buffer{Bytes: 62_500}}
+	for _, c := range []struct {
+		burst   int
+		side    string
+		packets float64
+	}{{10, "", 17500}, {50, "", 17500}, {200, "", 4000}, {200, "busier", 17500}, {10, "quieter", 200}} {
+		_, snapshot, err := (&input{side: c.side}).window(t.Context(), []string{saveConversation(t, c.burst)}, link)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if snapshot.Arrivals.Packets != c.packets {
+			t.Errorf("%+v: %v packets were taken", c, snapshot.Arrivals.Packets)
+		}
 	}
 }

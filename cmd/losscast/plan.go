@@ -29,12 +29,11 @@ func planCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Con
 
 	load := func(ctx context.Context) (*window.Snapshot, []report.Note, error) {
 		if !client.IsURL(sources[0]) {
-			trace, err := in.read(ctx, sources, link.chooseSlot())
+			trace, snapshot, err := in.window(ctx, sources, link)
 			if err != nil {
 				return nil, nil, err
 			}
-			snapshot, err := link.snapshot(trace.Arrivals)
-			return snapshot, trace.Notes, err
+			return snapshot, trace.Notes, nil
 		}
 		if len(sources) > 1 || link.slot > 0 || link.burst > 0 {
 			return nil, nil, errors.New("a running agent has its own slot and burst, and is the only source: name one queue, without --slot or --burst")

@@ -36,7 +36,7 @@ type chooser struct {
 	undirected   uint64 // left out for want of a direction
 	copied       uint64 // left out as copies
 	missed       uint64
-	sawERSPAN    bool
+	sawMirror    bool
 }
 
 // portKey is an interface of the capturing host. A cooked capture has many in one.
@@ -71,7 +71,9 @@ func newChooser(options Options) chooser {
 func (c *chooser) choose(batch []record.Packet) ([]record.Packet, error) {
 	c.offered += uint64(len(batch))
 	// One packet in each batch is enough to notice a capture from a mirror port.
-	c.sawERSPAN = c.sawERSPAN || frame.IsERSPAN(batch[0].Interface.Link, batch[0].Data, int(batch[0].Length))
+	if !c.sawMirror {
+		_, c.sawMirror = batch[0].Frame().Unmirror()
+	}
 	if c.takesAll(batch) {
 		return batch, nil
 	}

@@ -1,38 +1,42 @@
 package file
 
 import (
-	"math"
-
 	"github.com/losscast/losscast/capture/internal/file/record"
+	"github.com/losscast/losscast/capture/internal/file/sides"
+	"github.com/losscast/losscast/capture/internal/file/slots"
+	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/capture/internal/frame"
 )
 
-// span is the earliest and the latest of some times, in nanoseconds.
-type span struct{ earliest, latest int64 }
-
-var emptySpan = span{math.MaxInt64, math.MinInt64}
-
-func (s span) empty() bool { return s.earliest > s.latest }
-
 type fileSpan struct {
-	span
+	timeline.Span
 	name   string
 	cutOff bool
 }
 
 // tally counts the chosen packets.
 type tally struct {
-	span           span // of the file that is being read
 	packets, bytes uint64
-	largest        int
+	lanes          [sides.Lanes]laneTally
 	grain          int64 // the largest power of ten that divides every time, while above the slot
 
 	directed           [record.Outbound + 1]uint64 // by direction, of those with a time
 	untimed            uint64
 	split, splitFrames uint64 // packets above the MTU, and the frames that they became
 	longestSplit       int
-	notMirrored        uint64 // left out for not being ERSPAN
 	metadata           int
+}
+
+// laneTally counts the frames on the wire that go one way.
+type laneTally struct {
+	frames, bytes uint64
+	outbound      uint64
+	largest       int
+}
+
+func (t *laneTally) add(other laneTally) {
+	t.frames, t.bytes, t.outbound = t.frames+other.frames, t.bytes+other.bytes, t.outbound+other.outbound
+	t.largest = max(t.largest, other.largest)
 }
 
 func (r *traceReader) countBatch(batch []record.Packet) error {
@@ -40,76 +44,103 @@ func (r *traceReader) countBatch(batch []record.Packet) error {
 	if err != nil {
 		return err
 	}
-	for len(batch) > 0 {
-		batch = batch[r.countOrdinary(batch):]
-		if len(batch) > 0 {
-			r.countPacket(&batch[0])
-			batch = batch[1:]
+	if inspect := r.inspects(len(batch)); inspect || r.survey.unwrap || r.survey.restore {
+		r.countMirrored(batch, inspect)
+		return nil
+	}
+	var lanes [record.BatchSize]sides.Lane
+	r.survey.rule.Sort(batch, lanes[:])
+	for i := 0; i < len(batch); i++ {
+		i += r.countOrdinary(batch[i:], lanes[i:])
+		if i < len(batch) {
+			r.countPacket(&batch[i], sides.PacketOf(&batch[i]))
 		}
 	}
 	return nil
 }
 
 // countOrdinary does what countPacket would, for as long as the packets are plain
-// Ethernet frames that go the same way, and returns their number. It is where
-// the time goes, so it keeps its counts in registers.
-func (r *traceReader) countOrdinary(batch []record.Packet) int {
-	t, sums, sizer := &r.tally, r.sums, r.sizer
-	source, direction := batch[0].Interface, batch[0].Direction
-	if t.grain > int64(r.options.Slot) {
+// Ethernet frames in order from one interface, and returns their number. It is
+// where the time goes, so each of its loops is small enough to stay in registers.
+func (r *traceReader) countOrdinary(batch []record.Packet, lanes []sides.Lane) int {
+	t, source, direction := &r.tally, batch[0].Interface, batch[0].Direction
+	latest, tolerance, ok := r.line.Front(source.Number + 1)
+	if !ok || t.grain > int64(r.options.Slot) || source.Link != frame.Ethernet || latest-tolerance < r.line.Earliest {
 		return 0
 	}
-	n, bytes, longest, latest := 0, int64(0), 0, t.span.latest
-	for earliest := t.span.earliest; n < len(batch); n++ {
+	n, bytes, sizer := 0, int64(0), r.sizer
+	for ; n < len(batch); n++ {
 		p := &batch[n]
-		length := int(p.Length)
 		// NoTime is earlier than any.
-		if !sizer.Ordinary(source.Link, length) || p.Time < earliest || p.Interface != source || p.Direction != direction {
+		if !sizer.Ordinary(frame.Ethernet, int(p.Length)) || p.Time < latest-tolerance || p.Interface != source || p.Direction != direction {
 			break
 		}
-		bytes, longest, latest = bytes+int64(length), max(longest, length), max(latest, p.Time)
-		sums.Add(p.Time, sizer.Whole(length).Bytes)
+		bytes, latest = bytes+int64(p.Length), max(latest, p.Time)
 	}
-	if n > 0 {
-		t.span.latest, t.largest = latest, max(t.largest, sizer.Whole(longest).Largest)
-		t.packets += uint64(n)
-		t.bytes += uint64(bytes)
-		t.directed[direction] += uint64(n)
+	if n == 0 {
+		return 0
+	}
+	r.line.Advance(source.Number+1, latest)
+	t.packets += uint64(n)
+	t.bytes += uint64(bytes)
+	t.directed[direction] += uint64(n)
+	for i, lane := range sumLanes(batch[:n], lanes, sizer, &r.line.Sums) {
+		if direction == record.Outbound {
+			lane.outbound = lane.frames
+		}
+		t.lanes[i].add(lane)
 	}
 	return n
 }
 
-func (r *traceReader) countPacket(p *record.Packet) {
-	t := &r.tally
-	wire := r.sizer.Size(p.Interface.Link, p.Data, int(p.Length))
-	switch {
-	case wire.Frames == 0:
-		t.notMirrored++
-		return
-	case p.Time == record.NoTime:
-		t.untimed++
-		t.packets++
-		t.bytes += uint64(p.Length)
-		return
-	case wire.Frames > 1:
-		t.split++
-		t.splitFrames += uint64(wire.Frames)
-		t.longestSplit = max(t.longestSplit, int(p.Length))
+func sumLanes(batch []record.Packet, lanes []sides.Lane, sizer frame.Sizer, sums *[sides.Lanes]*slots.Sums) (counted [sides.Lanes]laneTally) {
+	lanes = lanes[:len(batch)]
+	for i := range batch {
+		wire, lane := sizer.Whole(int(batch[i].Length)).Bytes, &counted[lanes[i]]
+		lane.frames++
+		lane.bytes += uint64(wire)
+		if wire > lane.largest {
+			lane.largest = wire
+		}
+		sums[lanes[i]].Add(batch[i].Time, wire)
 	}
-	t.directed[p.Direction]++
-	r.count(p.Time, int(p.Length), wire)
+	return counted
 }
 
-func (r *traceReader) countRow(at int64, size int) { r.count(at, size, r.sizer.Whole(size)) }
-
-func (r *traceReader) count(at int64, length int, wire frame.Wire) {
+// countPacket counts a record as the frame that it stands for.
+func (r *traceReader) countPacket(p *record.Packet, f sides.Packet) {
 	t := &r.tally
-	t.span = span{min(t.span.earliest, at), max(t.span.latest, at)}
 	t.packets++
-	t.bytes += uint64(length)
-	t.largest = max(t.largest, wire.Largest)
+	t.bytes += uint64(p.Length)
+	if p.Time == record.NoTime {
+		t.untimed++
+		return
+	}
+	wire := r.sizer.Size(f.Link, f.Header, f.Length)
+	if wire.Frames > 1 {
+		t.split++
+		t.splitFrames += uint64(wire.Frames)
+		t.longestSplit = max(t.longestSplit, f.Length)
+	}
+	lane := r.survey.rule.Lane(&f)
+	t.directed[p.Direction]++
+	if p.Direction == record.Outbound {
+		t.lanes[lane].outbound += uint64(wire.Frames)
+	}
+	r.count(p.Interface.Number+1, p.Time, lane, wire)
+}
+
+func (r *traceReader) countRow(at int64, size int) {
+	r.tally.packets++
+	r.tally.bytes += uint64(size)
+	r.count(0, at, sides.Stray, r.sizer.Whole(size))
+}
+
+func (r *traceReader) count(source int, at int64, lane sides.Lane, wire frame.Wire) {
+	t := &r.tally
+	t.lanes[lane].add(laneTally{frames: uint64(wire.Frames), bytes: uint64(wire.Bytes), largest: wire.Largest})
 	for t.grain > int64(r.options.Slot) && at%t.grain != 0 {
 		t.grain /= 10
 	}
-	r.sums.Add(at, wire.Bytes)
+	r.line.Add(source, at, lane, wire.Bytes)
 }

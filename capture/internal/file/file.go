@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/capture/internal/file/record"
-	"github.com/losscast/losscast/capture/internal/file/slots"
 	"github.com/losscast/losscast/capture/internal/file/stream"
 	"github.com/losscast/losscast/capture/internal/file/text"
+	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/capture/internal/frame"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/report"
@@ -38,7 +38,8 @@ type Options struct {
 	Interfaces []string // names or numbers
 	Direction  config.Direction
 	Filter     string // as for tcpdump; needs cgo
-	ERSPAN     bool   // count the mirrored frame inside each ERSPAN packet
+	ERSPAN     bool   // count the mirrored frame inside each ERSPAN or TZSP packet
+	Wrapped    bool   // without ERSPAN, count such packets as they are, even where they are most of a capture
 	MTU        int    // longer TCP and UDP packets are split into frames; 1500 by default
 
 	// These apply to text, and are otherwise worked out from it.
@@ -71,8 +72,11 @@ func (o *Options) check() error {
 // Trace is what some files held.
 type Trace struct {
 	Arrivals window.Arrivals // the bytes and frames on the wire
+	// Quieter is set if a capture holds both directions of a link. It is the trace of
+	// the one with fewer bytes, and Arrivals holds only the other.
+	Quieter *Trace
 
-	// The chosen records and their original lengths, before any is split or unwrapped.
+	// The chosen records and their original lengths, in both directions, before any is split or unwrapped.
 	Packets, Bytes uint64
 	Duration       float64 // seconds from the earliest time to the latest
 	Notes          []report.Note
@@ -92,13 +96,26 @@ func Read(ctx context.Context, paths []string, options Options) (*Trace, error) 
 		return nil, err
 	}
 	r := newTraceReader(options)
-	watch := &watcher{ctx: ctx, total: total, progress: options.Progress}
-	for _, path := range paths {
-		if err := r.readPath(path, watch); err != nil {
-			return nil, fmt.Errorf("%s: %w", fileName(path), withoutPath(err))
-		}
+	err = r.readAll(ctx, paths, total)
+	if err == nil && r.mirror.foundLate && total > 0 && !slices.Contains(paths, "-") {
+		r = newTraceReader(options)
+		r.thorough = true
+		err = r.readAll(ctx, paths, total)
+	}
+	if err != nil {
+		return nil, err
 	}
 	return r.finish()
+}
+
+func (r *traceReader) readAll(ctx context.Context, paths []string, total int64) error {
+	watch := &watcher{ctx: ctx, total: total, progress: r.options.Progress}
+	for _, path := range paths {
+		if err := r.readPath(path, watch); err != nil {
+			return fmt.Errorf("%s: %w", fileName(path), withoutPath(err))
+		}
+	}
+	return nil
 }
 
 // totalSize also finds a misspelt name before hours go into the files ahead of it.
@@ -172,10 +189,15 @@ type traceReader struct {
 	chooser
 	options Options
 	sizer   frame.Sizer
-	sums    *slots.Sums
+	survey  survey
+	line    *timeline.Timeline // of the file that is being read
+	whole   *timeline.Stretch  // of those before it
+	mirror  mirrorTally
 	tally   tally
 	files   []fileSpan
 	notes   report.Notes
+
+	thorough bool // every packet is inspected for copies
 }
 
 func newTraceReader(options Options) *traceReader {
@@ -183,8 +205,9 @@ func newTraceReader(options Options) *traceReader {
 	return &traceReader{
 		chooser: newChooser(options),
 		options: options,
-		sizer:   frame.Sizer{MTU: options.MTU, Overhead: options.Overhead, ERSPAN: options.ERSPAN},
-		sums:    slots.New(options.Slot, maxFileSlots),
+		sizer:   frame.Sizer{MTU: options.MTU, Overhead: options.Overhead},
+		line:    timeline.New(options.Slot, maxFileSlots),
+		whole:   timeline.NewStretch(options.Slot, maxFileSlots),
 		tally:   tally{grain: int64(time.Second)},
 	}
 }
@@ -206,7 +229,6 @@ func (r *traceReader) readPath(path string, watch *watcher) error {
 }
 
 func (r *traceReader) readFile(name string, source io.Reader) error {
-	r.tally.span = emptySpan
 	in, err := stream.Open(source)
 	if err == nil {
 		if head, _ := in.Peek(record.HeadSize); record.Detect(head) && !text.Marked(head) {
@@ -215,15 +237,27 @@ func (r *traceReader) readFile(name string, source io.Reader) error {
 			err = r.readText(name, in)
 		}
 	}
-	file := fileSpan{name: name, span: r.tally.span, cutOff: errors.Is(err, stream.ErrCutOff)}
-	r.files = append(r.files, file)
-	if file.cutOff {
+	cutOff := errors.Is(err, stream.ErrCutOff)
+	r.closeFile(name, cutOff)
+	if cutOff {
 		return nil
 	}
 	return err
 }
 
+func (r *traceReader) closeFile(name string, cutOff bool) {
+	stretch, account := r.line.Close()
+	r.files = append(r.files, fileSpan{stretch.Span, name, cutOff})
+	r.noteClock(name, account)
+	r.whole.Merge(stretch)
+	r.line = timeline.New(r.options.Slot, maxFileSlots)
+}
+
 func (r *traceReader) readCapture(in *stream.Stream) error {
+	if !r.survey.done {
+		head, _ := in.Peek(surveyBytes) // an error comes back when the walk reaches it
+		r.survey = takeSurvey(r.options, head[:min(len(head), surveyBytes)])
+	}
 	summary, err := record.Walk(in, r.countBatch)
 	r.tally.metadata += summary.Metadata
 	r.endFile()

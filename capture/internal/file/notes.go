@@ -11,46 +11,13 @@ import (
 
 	"github.com/losscast/losscast/capture/internal/file/record"
 	"github.com/losscast/losscast/capture/internal/file/slots"
+	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
-	"github.com/losscast/losscast/internal/window"
 )
 
-// earliestDate parts dates from relative times. It falls in 1973.
-const earliestDate = 1e8 * int64(time.Second)
-
-func (r *traceReader) finish() (*Trace, error) {
-	t, whole := &r.tally, emptySpan
-	for _, file := range r.files {
-		whole = span{min(whole.earliest, file.earliest), max(whole.latest, file.latest)}
-	}
-	if err := r.checkChoice(whole); err != nil {
-		name := r.files[0].name
-		if len(r.files) > 1 {
-			name = fmt.Sprintf("%s and %d more", name, len(r.files)-1)
-		}
-		return nil, fmt.Errorf("%s: %w", name, err)
-	}
-	timed := t.packets - t.untimed
-	arrivals := r.sums.Arrivals(whole.earliest, whole.latest)
-	if whole.earliest < earliestDate {
-		arrivals.Start = time.Time{}
-	}
-	arrivals.Packets = float64(timed - t.split + t.splitFrames)
-	arrivals.LargestFrame = float64(t.largest)
-	arrivals.Missed = float64(r.missed)
-	arrivals.Departures = t.directed[record.Outbound] == timed
-
-	r.noteFiles()
-	r.noteChoice()
-	r.noteSizes()
-	r.noteTimes(arrivals, whole)
-	duration := time.Duration(whole.latest - whole.earliest).Seconds()
-	return &Trace{Arrivals: arrivals, Packets: t.packets, Bytes: t.bytes, Duration: duration, Notes: r.notes}, nil
-}
-
 // checkChoice explains why there is nothing to report on, or not what was asked for.
-func (r *traceReader) checkChoice(whole span) error {
+func (r *traceReader) checkChoice() error {
 	t := &r.tally
 	for _, option := range r.interfaces {
 		switch {
@@ -63,12 +30,12 @@ func (r *traceReader) checkChoice(whole span) error {
 		}
 	}
 	switch {
-	case !whole.empty():
+	case !r.whole.Empty():
 		return nil
 	case t.untimed > 0:
 		return fmt.Errorf("its %d packets have no timestamps, being in simple packet blocks; capture again with dumpcap or tcpdump", t.untimed)
-	case t.notMirrored > 0:
-		return fmt.Errorf("none of its %d packets is ERSPAN; leave out --erspan", t.notMirrored)
+	case r.mirror.notMirrored > 0:
+		return fmt.Errorf("none of its %d packets is ERSPAN or TZSP; leave out --erspan", r.mirror.notMirrored)
 	case r.offered > 0 && r.undirected == r.offered:
 		return errors.New("it does not record the packets' direction; choose by address instead, as in --filter 'ether src MAC' or 'dst net NET'")
 	case r.offered > 0:
@@ -96,10 +63,10 @@ func (r *traceReader) noteFiles() {
 		switch {
 		case file.cutOff:
 			cutOff = append(cutOff, file.name)
-		case file.empty():
+		case file.Empty():
 			empty = append(empty, file.name)
 		}
-		if !file.empty() {
+		if !file.Empty() {
 			filled = append(filled, file)
 		}
 	}
@@ -114,11 +81,11 @@ func (r *traceReader) noteFiles() {
 
 // noteJoins tells of the first two files that do not follow on as rotated ones do.
 func (r *traceReader) noteJoins(files []fileSpan) {
-	slices.SortStableFunc(files, func(a, b fileSpan) int { return cmp.Compare(a.earliest, b.earliest) })
+	slices.SortStableFunc(files, func(a, b fileSpan) int { return cmp.Compare(a.Earliest, b.Earliest) })
 	for i := 1; i < len(files); i++ {
 		before, after := files[i-1], files[i]
-		shorter := time.Duration(min(before.latest-before.earliest, after.latest-after.earliest))
-		switch between := time.Duration(after.earliest - before.latest); {
+		shorter := min(before.Length(), after.Length())
+		switch between := time.Duration(after.Earliest - before.Latest); {
 		case between < -shorter/10:
 			r.notes.Add(report.InputFile, "%s and %s overlap in time, and their traffic was added together. "+
 				"If one follows the other, export them with absolute times.", before.name, after.name)
@@ -131,16 +98,22 @@ func (r *traceReader) noteJoins(files []fileSpan) {
 	}
 }
 
-func (r *traceReader) noteChoice() {
+// noteChoice is told whether the directions were parted, and whether two were seen.
+func (r *traceReader) noteChoice(parted, twoWay bool) {
 	if r.copied > 0 {
 		r.notes.Add(report.InputFile, "%d packets were captured a second time on their way through the host, and were counted once. "+
 			"--direction both counts every copy.", r.copied)
 	}
-	if in, out := r.tally.directed[record.Inbound], r.tally.directed[record.Outbound]; in > 0 && out > 0 && r.options.Direction == "" {
+	switch in, out := r.tally.directed[record.Inbound], r.tally.directed[record.Outbound]; {
+	case parted:
+	case in > 0 && out > 0 && r.options.Direction == "":
 		r.notes.Add(report.InputFile, "%d inbound and %d outbound packets were added together, which may count a forwarded packet twice. "+
 			"A queue sees one direction: choose it with --direction.", in, out)
+	case (twoWay || r.survey.conversations) && r.tally.packets >= leastParted/2:
+		r.notes.Add(report.InputFile, "Hosts in this capture both send and receive, but no two directions of one link could be parted, so all was added together. "+
+			"If only some of it passes the queue, choose that, as in --filter 'ether dst MAC' or 'dst net NET'.")
 	}
-	if names := r.interfaceNames(true); len(names) > 1 && len(r.interfaces) == 0 {
+	if names := r.interfaceNames(true); len(names) > 1 && len(r.interfaces) == 0 && (!parted || len(names) > 2) {
 		r.notes.Add(report.InputFile, "The packets of %d interfaces were added together: %s. Choose among them with --interface.", len(names), list(names))
 	}
 	if r.undirected > 0 {
@@ -154,35 +127,19 @@ func (r *traceReader) noteSizes() {
 		r.notes.Add(report.InputFile, "%d packets of up to %d bytes exceed the MTU of %d, and were counted as the %d frames that offload (GSO, GRO or TSO) "+
 			"stands for. If the link carries jumbo frames, give its --mtu.", t.split, t.longestSplit, r.sizer.MTU, t.splitFrames)
 	}
-	if t.notMirrored > 0 {
-		r.notes.Add(report.InputFile, "%d packets are not ERSPAN, and were left out.", t.notMirrored)
-	}
-	if r.sawERSPAN && !r.sizer.ERSPAN {
-		r.notes.Add(report.InputFile, "ERSPAN packets were counted with their outer headers. --erspan counts the mirrored frames instead.")
-	}
 	for _, link := range slices.Sorted(maps.Keys(r.unknownLinks)) {
 		r.notes.Add(report.InputFile, "Link type %d is not known, so its packets were counted at their recorded length. "+
 			"--overhead corrects for a header that the link does not carry.", link)
 	}
 }
 
-func (r *traceReader) noteTimes(arrivals window.Arrivals, whole span) {
-	t := &r.tally
-	if t.untimed > 0 {
-		r.notes.Add(report.InputFile, "%d of the %d packets have no timestamp. They are in the totals, but not in the prediction.", t.untimed, t.packets)
+func (r *traceReader) noteClock(name string, account timeline.Account) {
+	if account.Steps > 0 {
+		r.notes.Add(report.InputFile, "%s: time ran backwards, as when a clock is set (steps: %d, of %s in all), and the later packets were moved on by as much. "+
+			"If they are only out of order, sort the file by time, as reordercap does.", name, account.Steps, units.Seconds(account.Stepped.Seconds()))
 	}
-	if gaps := len(arrivals.Segments) - 1; gaps > 0 {
-		last := arrivals.Segments[gaps]
-		r.notes.Add(report.Gaps, "Silences of more than %.0f minutes were left out: %d, of %s in all.",
-			slots.LongSilence.Minutes(), gaps, units.Seconds(last.Offset-float64(last.Index)*arrivals.Slot))
-	}
-	if arrivals.Slot > r.options.Slot.Seconds() {
-		r.notes.Add(report.InputFile, "The slot was widened from %s to %s, to keep the trace within %d slots. For finer ones, read a shorter part.",
-			units.Seconds(r.options.Slot.Seconds()), units.Seconds(arrivals.Slot), maxFileSlots)
-	}
-	// With fewer packets than ticks, the times may simply be regular.
-	if grain := time.Duration(t.grain).Seconds(); grain > arrivals.Slot && t.packets-t.untimed > uint64((whole.latest-whole.earliest)/t.grain)+1 {
-		r.notes.Add(report.InputFile, "Every time is a multiple of %s, which is longer than the slot and makes the traffic look burstier than it was. "+
-			"Export the times with more digits, or give a longer --slot.", units.Seconds(grain))
+	if account.Disorder > 0 {
+		r.notes.Add(report.InputFile, "%s: time runs backwards by %s, as in captures that were joined, and the packets were added up at their own times. "+
+			"If the parts follow one another, the load reads high: read them one by one.", name, units.Seconds(account.Disorder.Seconds()))
 	}
 }

@@ -1,10 +1,10 @@
 package file
 
 import (
+	"errors"
 	"io"
 	"os"
 	"runtime"
-	"slices"
 	"sync"
 
 	"github.com/losscast/losscast/capture/internal/file/record"
@@ -29,32 +29,60 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 		return false
 	}
 	sources := record.Split(file, info.Size(), n)
+	if len(sources) == 0 {
+		return false
+	}
+	if !r.survey.done {
+		head := make([]byte, surveyBytes)
+		read, _ := file.ReadAt(head, 0) // an error comes back in the walk
+		r.survey = takeSurvey(r.options, head[:read])
+	}
+	// A mirror's packets are judged by those before them.
+	if !r.survey.done || r.thorough || r.survey.unwrap || r.survey.duplicated || r.mirror.duplicates > 0 {
+		return false
+	}
 	parts, before := make([]*traceReader, len(sources)), watch.read
 	var reading sync.WaitGroup
 	for i, source := range sources {
-		reading.Go(func() { parts[i] = readPart(r.options, watch.reader(source)) })
+		reading.Go(func() { parts[i] = r.readPart(watch.reader(source), i == 0) })
 	}
 	reading.Wait()
-	if len(parts) == 0 || slices.Contains(parts, nil) {
-		watch.read = before
-		return false
+	for i, part := range parts {
+		if part == nil || i > 0 && !part.line.Follows(parts[i-1].line) {
+			watch.read = before
+			return false
+		}
 	}
 
-	r.tally.span = emptySpan
 	for _, part := range parts {
-		r.sums.Merge(part.sums)
+		stretch, _ := part.line.Close()
+		r.line.Merge(stretch)
 		r.tally.merge(&part.tally)
+		r.mirror.restored += part.mirror.restored
 		r.mergeChoices(&part.chooser)
 	}
-	r.files = append(r.files, fileSpan{name: name, span: r.tally.span})
+	r.mirror.inspected += inspectedFirst
+	r.closeFile(name, false)
 	return true
 }
 
-// readPart returns nil unless the part is whole and sound, and not several files joined.
-func readPart(options Options, source io.Reader) *traceReader {
-	part := newTraceReader(options)
-	part.tally.span = emptySpan
-	summary, err := record.Walk(stream.New(source), part.countBatch)
+// readPart returns nil unless the part is whole, sound, in order and without
+// copies, and not several files joined.
+func (r *traceReader) readPart(source io.Reader, first bool) *traceReader {
+	part := newTraceReader(r.options)
+	part.survey, part.mirror.inspected = r.survey, r.mirror.inspected
+	if !first {
+		part.mirror.inspected = inspectedFirst
+	}
+	if r.survey.copies != nil {
+		part.survey.copies = new(*r.survey.copies)
+	}
+	summary, err := record.Walk(stream.New(source), func(batch []record.Packet) error {
+		if err := part.countBatch(batch); err != nil || part.mirror.duplicates == 0 && part.line.Unbroken() {
+			return err
+		}
+		return errors.ErrUnsupported
+	})
 	if err != nil || len(summary.Interfaces) != 1 {
 		return nil
 	}
@@ -64,18 +92,19 @@ func readPart(options Options, source io.Reader) *traceReader {
 
 // merge adds what a part of a plain pcap can have counted.
 func (t *tally) merge(part *tally) {
-	t.span = span{min(t.span.earliest, part.span.earliest), max(t.span.latest, part.span.latest)}
 	t.packets, t.bytes = t.packets+part.packets, t.bytes+part.bytes
-	t.largest, t.grain = max(t.largest, part.largest), min(t.grain, part.grain)
+	t.grain = min(t.grain, part.grain)
+	for lane, counted := range part.lanes {
+		t.lanes[lane].add(counted)
+	}
 	t.directed[record.Unknown] += part.directed[record.Unknown]
 	t.split, t.splitFrames = t.split+part.split, t.splitFrames+part.splitFrames
 	t.longestSplit = max(t.longestSplit, part.longestSplit)
-	t.notMirrored += part.notMirrored
 }
 
 func (c *chooser) mergeChoices(part *chooser) {
 	c.offered, c.undirected = c.offered+part.offered, c.undirected+part.undirected
-	c.sawERSPAN = c.sawERSPAN || part.sawERSPAN
+	c.sawMirror = c.sawMirror || part.sawMirror
 	for link := range part.unknownLinks {
 		c.unknownLinks[link] = true
 	}

@@ -7,15 +7,27 @@ package frame
 // in all but contrived packets. With less it assumes the usual TCP header.
 const HeaderBytes = 192
 
-// Sizer measures packets for one link.
-type Sizer struct {
-	MTU      int  // the largest IP packet of the link; longer TCP and UDP packets are split
-	Overhead int  // bytes added to each frame; may be negative
-	ERSPAN   bool // measure the mirrored frame inside each ERSPAN packet, and nothing else
+// Frame is a packet as it was captured.
+type Frame struct {
+	Link   Link
+	Header []byte // its start
+	Length int    // its original length
 }
 
-// Wire is what one packet amounts to. It is zero for a packet that does not
-// count: with Sizer.ERSPAN, one that mirrors nothing.
+// Missing returns the bytes by which a frame falls short of the length in its IP
+// header, as one does that a mirror has cut.
+func (f Frame) Missing() int {
+	p := unwrap(f.Link, f.Header, f.Length)
+	return max(p.stated()-p.length, 0)
+}
+
+// Sizer measures packets for one link.
+type Sizer struct {
+	MTU      int // the largest IP packet of the link; longer TCP and UDP packets are split
+	Overhead int // bytes added to each frame; may be negative
+}
+
+// Wire is what one packet amounts to.
 type Wire struct {
 	Frames  int
 	Bytes   int // of all the frames, with their overhead
@@ -29,15 +41,8 @@ func (s *Sizer) Size(link Link, header []byte, length int) Wire {
 		return s.Whole(length)
 	}
 	p := unwrap(link, header, length)
-	if s.ERSPAN {
-		var mirrored bool
-		p, mirrored = p.mirrored()
-		if !mirrored {
-			return Wire{}
-		}
-	}
 	// A checksum or a trailer may take a frame past the MTU, but not the packet in it.
-	if p.length <= s.MTU || p.statesAtMost(s.MTU) {
+	if stated := p.stated(); p.length <= s.MTU || stated > 0 && stated <= s.MTU {
 		return s.Whole(p.length + p.linkHeader)
 	}
 	return s.split(p)
@@ -46,7 +51,7 @@ func (s *Sizer) Size(link Link, header []byte, length int) Wire {
 // Ordinary reports whether Size would return Whole(length) whatever the header
 // holds. Both are inlined, so a tight loop can try them first.
 func (s *Sizer) Ordinary(link Link, length int) bool {
-	return link == Ethernet && length <= s.MTU+ethernetHeader && !s.ERSPAN
+	return link == Ethernet && length <= s.MTU+ethernetHeader
 }
 
 // Whole measures a frame that is neither split nor unwrapped.

@@ -66,21 +66,34 @@ var sizeCases = []struct {
 	{"ERSPAN II", true, Ethernet, mirror([]byte{0x10, 0, 0x88, 0xbe, 15: 0}, plainFrame), 50 + 100, Wire{1, 100, 100}},
 	{"ERSPAN III", true, Ethernet, mirror([]byte{0x10, 0, 0x22, 0xeb, 19: 0}, plainFrame), 54 + 100, Wire{1, 100, 100}},
 	{"ERSPAN III with a subheader", true, Ethernet, mirror([]byte{0x10, 0, 0x22, 0xeb, 19: 1, 27: 0}, plainFrame), 62 + 100, Wire{1, 100, 100}},
+	{"TZSP, cut", true, Ethernet, ethernet(isIPv4, ipv4(protocolUDP, []byte{2: 0x90, 3: 0x90, 7: 0}, []byte{1, 0, 0, 1, 41, 2, 2, 0, 1}, plainFrame)), 51 + 100, Wire{1, 512, 512}},
+	{"TZSP's keepalive", true, Ethernet, ethernet(isIPv4, ipv4(protocolUDP, []byte{2: 0x90, 3: 0x90, 7: 0}, []byte{1, 4, 0, 1, 1})), 60, Wire{}},
 	{"not ERSPAN", true, Ethernet, plainFrame, 100, Wire{}},
+}
+
+func size(s *Sizer, mirrored bool, f Frame) Wire {
+	if mirrored {
+		m, ok := f.Unmirror()
+		if !ok {
+			return Wire{}
+		}
+		f = m.Frame
+	}
+	return s.Size(f.Link, f.Header, f.Length)
 }
 
 func TestSize(t *testing.T) {
 	for _, c := range sizeCases {
 		t.Run(c.name, func(t *testing.T) {
-			s := Sizer{MTU: 1500, ERSPAN: c.erspan}
-			if got := s.Size(c.link, c.header, c.length); got != c.want {
+			s := Sizer{MTU: 1500}
+			if got := size(&s, c.erspan, Frame{c.link, c.header, c.length}); got != c.want {
 				t.Errorf("got %+v, want %+v", got, c.want)
 			}
 			s.Overhead = 24
-			if got, want := s.Size(c.link, c.header, c.length).Bytes, c.want.Bytes+24*c.want.Frames; got != want {
+			if got, want := size(&s, c.erspan, Frame{c.link, c.header, c.length}).Bytes, c.want.Bytes+24*c.want.Frames; got != want {
 				t.Errorf("with overhead, %d bytes, want %d", got, want)
 			}
-			if n := testing.AllocsPerRun(10, func() { s.Size(c.link, c.header, c.length) }); n > 0 {
+			if n := testing.AllocsPerRun(10, func() { size(&s, c.erspan, Frame{c.link, c.header, c.length}) }); n > 0 {
 				t.Errorf("%v allocations", n)
 			}
 		})
@@ -92,12 +105,15 @@ func FuzzSize(f *testing.F) {
 		f.Add(c.erspan, uint16(c.link), c.header, uint16(c.length), int8(0))
 	}
 	f.Fuzz(func(t *testing.T, erspan bool, link uint16, header []byte, length uint16, overhead int8) {
-		s := Sizer{MTU: 1500, Overhead: int(overhead), ERSPAN: erspan}
-		w := s.Size(Link(link), header, int(length))
+		s := Sizer{MTU: 1500, Overhead: int(overhead)}
+		captured := Frame{Link(link), header, int(length)}
+		w := size(&s, erspan, captured)
 		if w.Frames == 0 && !erspan || w.Bytes < 0 || w.Largest < 0 || w.Bytes > w.Frames*w.Largest {
 			t.Errorf("got %+v", w)
 		}
 		Identify(Link(link), header, int(length))
+		new(Fingerprinter).Take(captured)
+		captured.Neighbour()
 		Cooked(Link(link), header)
 	})
 }

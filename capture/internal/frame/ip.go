@@ -7,6 +7,7 @@ const (
 	protocolUDP      = 17
 	protocolIPv6     = 41
 	protocolRouting  = 43
+	protocolFragment = 44
 	protocolGRE      = 47
 	protocolOptions  = 60
 	protocolNone     = 59
@@ -22,8 +23,6 @@ const (
 	greKey      = 0x2000
 	greSequence = 0x1000
 	greEthernet = 0x6558
-	greERSPAN   = 0x88be // types I and II
-	greERSPAN3  = 0x22eb
 
 	maxTunnels = 3
 )
@@ -51,13 +50,16 @@ func ipHeader(ip []byte) (length, protocol int) {
 	return 0, protocolNone
 }
 
-// statesAtMost reports whether the IP header gives a length within limit. With
-// TSO and BIG TCP it may give 0, which says nothing.
-func (p packet) statesAtMost(limit int) bool {
-	if at(p.ip, 0)>>4 == 6 {
-		return be16(p.ip, 4) > 0 && ipv6Header+be16(p.ip, 4) <= limit
+// stated returns the length that the IP header gives, or 0. With TSO and BIG TCP
+// the header itself may give 0.
+func (p packet) stated() int {
+	switch version := at(p.ip, 0) >> 4; {
+	case version == 4:
+		return be16(p.ip, 2)
+	case version == 6 && be16(p.ip, 4) > 0:
+		return ipv6Header + be16(p.ip, 4)
 	}
-	return be16(p.ip, 2) > 0 && be16(p.ip, 2) <= limit
+	return 0
 }
 
 func greHeader(gre []byte) int {
@@ -99,38 +101,4 @@ func (p packet) segmentHeaders() (repeated, dropped int) {
 		}
 	}
 	return 0, 0
-}
-
-// mirrored returns the frame inside an ERSPAN packet, as laid out in Foschiano,
-// Ghosh and Mehta, "Cisco Systems' Encapsulated Remote Switch Port Analyzer".
-func (p packet) mirrored() (packet, bool) {
-	outer, protocol := ipHeader(p.ip)
-	if at(p.ip, 0)>>4 == 4 && be16(p.ip, 6)&0x1fff == 0 && at(p.ip, 9) == protocolGRE {
-		outer, protocol = at(p.ip, 0)&0xf*4, protocolGRE // the first of several fragments too
-	}
-	if protocol != protocolGRE {
-		return packet{}, false
-	}
-	gre := from(p.ip, outer)
-	outer += greHeader(gre)
-	erspan, link := from(p.ip, outer), Ethernet
-	switch kind := be16(gre, 2); {
-	case kind == greERSPAN && be16(gre, 0)&greSequence == 0: // type I has no header of its own
-	case kind == greERSPAN:
-		outer += 8
-	case kind == greERSPAN3:
-		outer += 12 + 8*(at(erspan, 11)&1)
-		if frameType := at(erspan, 10) >> 2 & 0x1f; frameType == 2 {
-			link = Raw
-		}
-	default:
-		return packet{}, false
-	}
-	return unwrap(link, from(p.ip, outer), p.length-outer), p.length > outer
-}
-
-// IsERSPAN reports whether a packet carries a mirrored frame.
-func IsERSPAN(link Link, header []byte, length int) bool {
-	_, mirrored := unwrap(link, header, length).mirrored()
-	return mirrored
 }

@@ -15,6 +15,9 @@ import (
 // snifferLag is how long after its end a slot closes: the kernel's longest hold, and as much to spare.
 const snifferLag = 4 * sniff.Hold
 
+// openSpan is the most time that may be waiting in open slots.
+const openSpan = longestStall + snifferLag + batchInterval
+
 const ethernetHeader = 14
 
 // CheckFilter tells whether a capture filter is valid on an Ethernet interface.
@@ -27,6 +30,7 @@ type snifferSource struct {
 	sizer  frame.Sizer
 	wall   wallClock
 	bins   *openSlots
+	mirror *liveMirror // nil unless the interface is fed by one
 }
 
 func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
@@ -36,7 +40,8 @@ func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
 		In:  spec.Direction != config.Out || watch.Loopback,
 		Out: spec.Direction != config.In && !watch.Loopback,
 	}
-	if !spec.ERSPAN {
+	mirror := newLiveMirror(spec)
+	if mirror == nil {
 		options.PlainUpTo = watch.MTU + ethernetHeader
 	}
 	handle, err := sniff.Open(options)
@@ -46,9 +51,10 @@ func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
 	return &snifferSource{
 		handle: handle,
 		watch:  watch,
-		sizer:  frame.Sizer{MTU: watch.MTU, Overhead: spec.Overhead, ERSPAN: spec.ERSPAN},
+		sizer:  frame.Sizer{MTU: watch.MTU, Overhead: spec.Overhead},
+		mirror: mirror,
 		wall:   newWallClock(readWallOffset),
-		bins:   newOpenSlots(spec, nextWholeSlot(spec.Slot), longestStall+snifferLag+batchInterval),
+		bins:   newOpenSlots(spec, nextWholeSlot(spec.Slot), openSpan),
 	}, nil
 }
 
@@ -62,6 +68,14 @@ func (s *snifferSource) read(deadline time.Duration) (Batch, error) {
 		return Batch{}, errGap
 	}
 	dropped, err := s.handle.Dropped()
+	if s.mirror != nil {
+		// What the capture dropped leaves holes too, so the two counts are not added.
+		dropped = max(dropped, s.mirror.lost())
+		if s.mirror.beganToCopy() {
+			// The open slots hold copies that were not yet known for such, so they become a gap.
+			s.bins = newOpenSlots(s.mirror.spec, nextWholeSlot(s.mirror.spec.Slot), openSpan)
+		}
+	}
 	batch := s.bins.closeBefore(seen - snifferLag)
 	batch.Missed += dropped
 	return batch, err
@@ -90,7 +104,20 @@ func (s *snifferSource) binUntil(deadline time.Duration) (seen time.Duration, er
 	return min(seen, deadline), nil
 }
 
+func (s *snifferSource) binMirrored(packets []sniff.Packet) {
+	for i, packet := range packets {
+		f := frame.Frame{Link: s.handle.Link, Header: s.handle.Header(i), Length: int(packet.Length)}
+		if f, counts := s.mirror.original(packet.Stamp, f); counts {
+			s.bins.add(s.wall.monotonic(packet.Stamp), s.sizer.Size(f.Link, f.Header, f.Length))
+		}
+	}
+}
+
 func (s *snifferSource) bin(packets []sniff.Packet) {
+	if s.mirror != nil {
+		s.binMirrored(packets)
+		return
+	}
 	for i, packet := range packets {
 		length := int(packet.Length)
 		wire := s.sizer.Whole(length)

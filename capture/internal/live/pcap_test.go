@@ -109,6 +109,55 @@ func TestPcapServesAMirrorPort(t *testing.T) {
 	}
 }
 
+// numbered returns a frame that differs from those of any other number.
+func numbered(n, length int, vlans ...byte) []byte {
+	packet := udpPacket(length)
+	packet[4], packet[5] = byte(n>>8), byte(n)
+	return ethernetFrame(packet, vlans...)
+}
+
+func TestPcapCountsAMirrorsCopiesOnce(t *testing.T) {
+	t.Parallel()
+	router := quietRouter(t)
+	spec := liveSpec(config.Auto, "lan", config.In)
+	spec.Promiscuous = true
+	c := startLive(t, router.Middle, spec)
+	c.settle()
+	inject(t, router.Client, slices.Repeat([][]byte{numbered(0, 400)}, 50)...)
+	c.expect(50, 50*414)
+
+	twice := func(first int) (frames [][]byte) {
+		for n := first; n < first+50; n++ {
+			frames = append(frames, numbered(n, 400), numbered(n, 400, 7))
+		}
+		return frames
+	}
+	inject(t, router.Client, twice(1)...)
+	before := c.settle()
+	inject(t, router.Client, twice(100)...)
+	if after := c.settle(); after.Bytes-before.Bytes != 50*414 || before.Bytes > 100*414 {
+		t.Errorf("%d bytes, and then %d", before.Bytes, after.Bytes)
+	}
+}
+
+func TestPcapMendsCutAndLostERSPAN(t *testing.T) {
+	t.Parallel()
+	router := quietRouter(t)
+	spec := liveSpec(config.Auto, "lan", config.In)
+	spec.ERSPAN = true
+	c := startLive(t, router.Middle, spec)
+	c.settle()
+	cut := func(sequence byte) []byte {
+		headers := []byte{0x10, 0, 0x88, 0xbe, 0, 0, 0, sequence, 0x10, 0, 4, 1, 0, 0, 0, 0}
+		return ethernetFrame(ipPacket(unix.IPPROTO_GRE, slices.Concat(headers, numbered(int(sequence), 1000)[:128])))
+	}
+	tzsp := ethernetFrame(ipPacket(unix.IPPROTO_UDP, slices.Concat([]byte{2: 0x90, 3: 0x90, 7: 0}, []byte{1, 0, 0, 1, 1}, numbered(9, 400))))
+	inject(t, router.Client, cut(1), cut(2), cut(6), tzsp)
+	if total := c.settle(); total.Packets != 4 || total.Bytes != 3*1014+414 || total.Missed != 3 {
+		t.Errorf("%d packets of %d bytes, and %d missed", total.Packets, total.Bytes, total.Missed)
+	}
+}
+
 func TestPcapFollowsTheMTU(t *testing.T) {
 	t.Parallel()
 	router := quietRouter(t)

@@ -65,7 +65,7 @@ func (w *walker) erf() error {
 	var ahead []byte
 	for {
 		var err error
-		if len(ahead) < erfHeader || w.held == batchSize {
+		if len(ahead) < erfHeader || w.held == BatchSize {
 			ahead, err = w.need(erfHeader)
 			if err != nil {
 				return err

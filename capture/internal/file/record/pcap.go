@@ -91,7 +91,7 @@ func (w *walker) pcapRecords(format pcapFormat, source *Interface) error {
 // caller: with no call in the loop, the variables stay in registers.
 func (w *walker) pcapBatch(ahead []byte, format pcapFormat, source *Interface) int {
 	at, n, captured := 0, 0, uint32(0)
-	for ; n < batchSize && at+pcapHeader <= len(ahead); n++ {
+	for ; n < BatchSize && at+pcapHeader <= len(ahead); n++ {
 		header := (*[pcapHeader]byte)(ahead[at:])
 		time, sizes := binary.LittleEndian.Uint64(header[0:]), binary.LittleEndian.Uint64(header[8:])
 		if format.order == bigEndian {

@@ -46,7 +46,7 @@ func (w *walker) pcapng() error {
 	var ahead []byte
 	for {
 		var err error
-		if len(ahead) < blockFrame || w.held == batchSize {
+		if len(ahead) < blockFrame || w.held == BatchSize {
 			ahead, err = w.need(blockFrame)
 			if err != nil {
 				return err

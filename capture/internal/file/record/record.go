@@ -20,9 +20,10 @@ const (
 	MaxSize = 16 << 20
 	// NoTime is the Time of a packet that has none.
 	NoTime = math.MinInt64
+	// BatchSize is the most packets in a batch.
+	BatchSize = 256
 
 	maxInterfaces = 1 << 16
-	batchSize     = 256
 )
 
 // Direction is the way that a packet crossed the capturing host's interface.
@@ -42,6 +43,11 @@ type Packet struct {
 	Interface *Interface
 	Length    int32 // the original length
 	Direction Direction
+}
+
+// Frame returns the packet without the facts of its capture.
+func (p *Packet) Frame() frame.Frame {
+	return frame.Frame{Link: p.Interface.Link, Header: p.Data, Length: int(p.Length)}
 }
 
 // Interface is where packets were captured.
@@ -104,7 +110,7 @@ type walker struct {
 	Summary
 	in    *stream.Stream
 	visit func([]Packet) error
-	batch [batchSize]Packet
+	batch [BatchSize]Packet
 	held  int
 }
 

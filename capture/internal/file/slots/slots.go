@@ -129,6 +129,25 @@ func (s *Sums) Merge(other *Sums) {
 	}
 }
 
+// AddShifted adds other, which began with the same slot, as if its times were
+// later by shift, rounded up to whole slots. It leaves other usable.
+func (s *Sums) AddShifted(other *Sums, shift int64) {
+	other.flush()
+	for s.flush(); s.slot < other.slot; {
+		s.double()
+	}
+	by := -other.slotOf(-shift)
+	for _, number := range slices.Sorted(maps.Keys(other.pages)) {
+		for i, low := range other.pages[number] {
+			slot := number*pageSize + int64(i)
+			if bytes := uint64(other.carries[slot])<<32 | uint64(low); bytes > 0 {
+				s.Add((slot+by)*other.slot, 0)
+				s.pending += bytes
+			}
+		}
+	}
+}
+
 // double merges each pair of slots.
 func (s *Sums) double() {
 	old := *s

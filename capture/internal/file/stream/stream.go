@@ -33,9 +33,11 @@ func New(source io.Reader) *Stream {
 // bound it. Earlier results are overwritten unless they held n bytes already.
 func (s *Stream) Peek(n int) ([]byte, error) {
 	if len(s.unread) < n && s.err == nil {
-		if n > len(s.buffer) {
-			s.buffer = make([]byte, max(n, 2*len(s.buffer)))
+		if n > cap(s.buffer) {
+			s.buffer = make([]byte, max(n, 2*cap(s.buffer)))
 		}
+		// One long look ahead must not make every later read as long.
+		s.buffer = s.buffer[:min(cap(s.buffer), max(2*n, bufferSize))]
 		held := copy(s.buffer, s.unread)
 		for held < n && s.err == nil {
 			var got int

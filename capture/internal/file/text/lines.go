@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
@@ -77,6 +78,69 @@ func mendLineEnds(text []byte) {
 	}
 }
 
+// quotedBreak stands for a newline inside a cell, so that a row is one line.
+const quotedBreak = '\v'
+
+// joinQuoted replaces the newlines inside quoted cells, in the lines of text[:whole].
+// It returns how much of that is settled: a cell may close in what is yet to be read.
+func joinQuoted(text []byte, whole int, last bool) int {
+	for at := 0; ; {
+		next := bytes.IndexByte(text[at:whole], '"')
+		if next < 0 {
+			return whole
+		}
+		start := at + bytes.LastIndexByte(text[at:at+next], '\n') + 1
+		at = start + bytes.IndexByte(text[start:whole], '\n') + 1
+		if line := text[start:at]; bytes.Count(line, []byte{'"'})%2 == 0 || isComment(line) {
+			continue
+		}
+		length, open := quotedRow(text[start:min(len(text), start+maxLine/2)], last)
+		if open && !last && len(text)-start < maxLine/2 {
+			return start
+		}
+		for i := at - 1; i < start+length; i++ {
+			if text[i] == '\n' {
+				text[i] = quotedBreak
+			}
+		}
+		if start+length >= whole {
+			return start // it is the last line, and has no end
+		}
+		at = max(at, start+length+1)
+	}
+}
+
+// quotedRow returns the length of the row that text starts with, without its newline.
+// That is 0 if its quotes do not enclose whole cells, as a stray one does not, or if the row is still open.
+func quotedRow(text []byte, last bool) (length int, open bool) {
+	bounds := func(i int) bool { return i < 0 || i == len(text) || strings.IndexByte(separators+"\r\n", text[i]) >= 0 }
+	quoted := false
+	for i := 0; i < len(text); i++ {
+		switch {
+		case text[i] == '\n' && !quoted:
+			return i, false
+		case text[i] != '"':
+		case !quoted:
+			quoted = bounds(i - 1)
+		case i+1 < len(text) && text[i+1] == '"':
+			i++
+		case bounds(len(text) - len(bytes.TrimLeft(text[i+1:], " "))):
+			quoted = false
+		default:
+			return 0, false
+		}
+	}
+	if last && !quoted {
+		return len(text), false
+	}
+	return 0, true
+}
+
+// missingValue matches the ways in which programs write that a cell has no value.
+var missingValue = pattern(`^(?i:|-+|\?|nan|nat|<?n/?a>?|null|nil|none|\\N|#N/?[AVD]|#[\p{L}/0]+[!?])$`)
+
+func isMissing(cell []byte) bool { return missingValue().Match(cell) }
+
 type line struct {
 	number int
 	text   []byte
@@ -92,6 +156,7 @@ func sample(in *stream.Stream) ([]line, error) {
 		return nil, err
 	}
 	mendLineEnds(head)
+	joinQuoted(head, bytes.LastIndexByte(head, '\n')+1, end != nil)
 	var lines []line
 	number := 0
 	for text := range bytes.Lines(head) {
@@ -105,6 +170,7 @@ func sample(in *stream.Stream) ([]line, error) {
 		if !isBlank(text) {
 			lines = append(lines, line{number, bytes.Clone(bytes.TrimRight(text, "\r\n"))})
 		}
+		number += bytes.Count(text, []byte{quotedBreak})
 	}
 	return lines, nil
 }

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 	"time"
 
 	"github.com/losscast/losscast/capture/internal/file/stream"
@@ -35,6 +36,9 @@ func Read(in *stream.Stream, options Options, add func(at int64, size int)) (not
 	}
 	r := reader{layout: layout, add: add}
 	err = r.read(in)
+	if r.missing > 0 && err == nil {
+		err = r.judgeMissing()
+	}
 	if r.backwards > r.rows/4 && r.rows >= 20 {
 		r.note("%d of its %d times are earlier than the one before. If they are the gaps between packets, "+
 			"export the time since the first packet instead.", r.backwards, r.rows)
@@ -51,6 +55,19 @@ type reader struct {
 
 	rows, backwards int64
 	previous        int64
+
+	missing      int64 // rows without a time or a size
+	firstMissing error
+}
+
+// judgeMissing lets a few rows be left out. With many, the rest is not the traffic.
+func (r *reader) judgeMissing() error {
+	if r.rows == 0 || r.missing > max(5, r.rows/10) {
+		return fmt.Errorf("%d of its %d rows lack a time or a size, the first at %w", r.missing, r.missing+r.rows, r.firstMissing)
+	}
+	place, _, _ := strings.Cut(r.firstMissing.Error(), ":")
+	r.note("rows without a time or a size were left out: %d of %d, the first at %s.", r.missing, r.missing+r.rows, place)
+	return nil
 }
 
 func (r *reader) read(in *stream.Stream) error {
@@ -58,6 +75,7 @@ func (r *reader) read(in *stream.Stream) error {
 		ahead, end := in.Peek(want)
 		mendLineEnds(ahead)
 		whole := bytes.LastIndexByte(ahead, '\n') + 1
+		whole = joinQuoted(ahead, whole, end != nil)
 		if err := r.readLines(ahead[:whole]); err != nil {
 			return err
 		}
@@ -77,8 +95,10 @@ func (r *reader) read(in *stream.Stream) error {
 
 // readLast reads a line that has no end, and so may be only a part of itself.
 func (r *reader) readLast(line []byte) error {
+	missing := r.missing
 	err := r.readLine(line)
-	if err != nil && r.rows > 0 {
+	if (err != nil || r.missing > missing) && r.rows > 0 {
+		r.missing = missing
 		return stream.ErrCutOff
 	}
 	return err
@@ -92,6 +112,7 @@ func (r *reader) readLines(lines []byte) error {
 			if err := r.readLine(lines[:n-1]); err != nil {
 				return err
 			}
+			r.line += bytes.Count(lines[:n], []byte{quotedBreak})
 		}
 		lines = lines[n:]
 	}
@@ -141,7 +162,23 @@ func (r *reader) readLine(line []byte) error {
 	if err == nil || isComment(line) || isBlank(line) || r.header != nil && bytes.Equal(bytes.TrimSpace(line), r.header) {
 		return nil
 	}
-	return fmt.Errorf("line %d: %w", r.line, err)
+	err = fmt.Errorf("line %d: %w", r.line, err)
+	if !r.lacksValue() {
+		return err
+	}
+	if r.missing == 0 {
+		r.firstMissing = err
+	}
+	r.missing++
+	return nil
+}
+
+// lacksValue reports whether the row that was split last has no time or no size, as opposed to a wrong one.
+func (r *reader) lacksValue() bool {
+	last := row{cells: r.cells}
+	at, size := last.cell(r.timeColumn), last.cell(r.sizeColumn)
+	// A line of other text has no second cell either.
+	return isMissing(at) && (isMissing(size) || isSize(size)) || isMissing(size) && isValue(at)
 }
 
 var errComment = errors.New("a comment")

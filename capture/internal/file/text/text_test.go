@@ -64,6 +64,12 @@ var forms = []struct {
 "2","0.750000","a, ""b"", c","64","1 2 3"
 "7","2.001000","192.0.2.1","576",""
 `},
+	{name: "quoted line breaks", content: "info,time,len,\"more\ninfo\"\n\"a\n1,2\n\"\"b\"\"\",0.5,1500,\nc,0.75,64,\"\r\n\r\n\"\r\nd,2.001,576,\"e\nf\""},
+	{name: "stray quotes", content: "time,len,info\n0.5,1500,\"a\n0.75,64,\"b\n2.001,576,5\" disk\n"},
+	{name: "an empty cell", content: "0.4,\n0.5,1500\n0.75,64\n2.001,576\n", note: "left out: 1 of 4, the first at line 1."},
+	{name: "missing values", content: "time,bytes\n#N/A,64\n0.5,1500\nn/a,n/a\n0.6,NA\n0.75,64\n,64\n2.001,576\n", note: "left out: 4 of 7, the first at line 2."},
+	{name: "missing between spaces", content: "0.5 1500\nNaN 64\n0.6\n0.75 64\n2.001 576\n", note: "left out: 2 of 5"},
+	{name: "a spreadsheet's error", content: "#DIV/0!,64\n0.5,1500\n0.75,64\n2.001,576\n", note: "left out: 1 of 4"},
 	{name: "Export-Csv", content: "#TYPE System.Object\r\n\"Length\",\"TimeUs\"\r\n\"1500\",\"500000\"\r\n\"64\",\"750000\"\r\n\"576\",\"2001000\"\r\n"},
 	{name: "Format-Table", content: "\nTime                       Length\n----                       ------\n" +
 		"1/2/2026 11:59:59.500 PM     1500\n1/2/2026 11:59:59.750 PM       64\n1/3/2026 12:00:01.001 AM      576\n"},
@@ -98,6 +104,14 @@ func TestForms(t *testing.T) {
 	}
 }
 
+func TestQuotedLineBreaksAcrossBuffers(t *testing.T) {
+	const rows = 30_000
+	content := "time,info,len\n" + strings.Repeat("0.5,\"GET /\r\n0.7,1,2\r\nHost: example.org\r\n\",64\r\n", rows)
+	if got, _, notes, err := read(content, Options{}); err != nil || len(notes) > 0 || got+" " != strings.Repeat("0s:64 ", rows) {
+		t.Errorf("%d rows, %q, %v", strings.Count(got, ":"), notes, err)
+	}
+}
+
 func TestAbsoluteTimesKeepTheirNanoseconds(t *testing.T) {
 	for _, at := range []string{"1700000000.123456789", "2023-11-14T22:13:20.123456789Z", "2023-11-14 17:13:20.123456789 -05:00", "Nov 14, 2023 22:13:20.123456789 UTC"} {
 		if _, first, _, err := read(at+",64\n", Options{}); first != 1700000000123456789 || err != nil {
@@ -107,17 +121,14 @@ func TestAbsoluteTimesKeepTheirNanoseconds(t *testing.T) {
 }
 
 var refusals = []struct{ content, phrase string }{
-	{plain + "NaN 64\n", `line 4: the time "NaN"`},
-	{"time,bytes\n#N/A,64\n0.5,64\n", `line 2: the time "#N/A"`},
-	{"#DIV/0!,64\n0.5,64\n0.6,64\n", `line 1: the time "#DIV/0!"`},
-	{"0.4,\n0.5,64\n0.6,64\n", `line 1: the size ""`},
+	{"time,bytes\n" + strings.Repeat("0.5,64\n0.6,NA\n", 6), `6 of its 12 rows lack a time or a size, the first at line 3: the size "NA"`},
+	{"time,bytes,info\n0.5,64,\"a\nb\"\n0.6,x,c\n", `line 4: the size "x"`},
 	{"about 0.4,64\n0.5,64\n0.6,64\n", `line 1: the time "about 0.4"`},
-	{"time,bytes\nn/a,n/a\n0.5,64\n", "line 2"},
 	{plain + "3 -64\n", `line 4: the size "-64"`},
 	{plain + "3 64.5\n", `line 4: the size "64.5"`},
 	{plain + "3 99999999999\n", "up to 1 GiB"},
 	{plain + "99999999999 64\n", "not between the years"},
-	{plain + "3\n4 64\n", "line 4: \"3\" has no column 2"},
+	{plain + "end\n4 64\n", "line 4: \"end\" has no column 2"},
 	{"0.1,64\n0.2,64\n0.3,1,500\n", "more than the 2 columns"},
 	{"0.1 64\n0.2 1,5\n0.3 64\n", `the size "1,5"`},
 	{"0.5 80 1500\n0.7 443 64\n0.9 22 64\n", "give --size-column"},
