@@ -75,7 +75,7 @@ func Record(ctx context.Context, dir string, rows []Row, progress io.Writer) err
 }
 
 // inGuest reads beforehand what would be needed under traffic, since the guest's clock leaps while it waits for the host.
-const inGuest = `cp "$1"/losscast "$1"/worker /run; modprobe -a sch_ingress cls_bpf; exec /run/worker <"$1"/jobs.json`
+const inGuest = `cp "$1"/losscast "$1"/worker /run; exec /run/worker <"$1"/jobs.json`
 
 func guestScript() string { return filepath.Join(testenv.Root(), "scripts", "guest") }
 

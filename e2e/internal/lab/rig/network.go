@@ -61,8 +61,7 @@ func newNetwork(job Job) (n *network, err error) {
 			return n, err
 		}
 	}
-	// Adding clsact empties the queue without counting a drop, so it is there before the agent may want it.
-	script := job.Setup.commands(job.Rate*job.Factor) + "; qdisc add dev " + n.device + " clsact"
+	script := job.Setup.commands(job.Rate * job.Factor)
 	if job.Traffic.Download > 0 {
 		script += fmt.Sprintf("; qdisc add dev %s root tbf rate %.0fbit burst 6000 latency 30ms", n.wayIn, job.Traffic.Download*job.Rate)
 	}
