@@ -28,7 +28,8 @@ func (d *decoder) devices(nodes []*yaml.Node, window time.Duration) (devices []D
 	taken := names{}
 	for _, node := range nodes {
 		device, s := d.device(node)
-		s.checkStep("poll_interval", device.PollInterval, window, maxPolls)
+		// Polls may be further apart than the window is long, since the agent then reaches further back.
+		s.checkStep("poll_interval", min(device.PollInterval, window), window, maxPolls)
 		taken.claim(s, device.Name)
 		devices = append(devices, device)
 	}

@@ -15,15 +15,16 @@ import (
 	"github.com/alecthomas/kingpin/v2"
 
 	"github.com/losscast/losscast/config"
-	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/poller"
 )
 
 const (
 	// secretPlaceholder is printed for a secret, and is long enough for an SNMPv3 password.
 	secretPlaceholder = "REPLACE-ME"
-	// maxConfigured keeps the printed configuration within what one agent takes by default.
-	maxConfigured = 1000
+	// maxConfigured keeps the printed configuration within what one agent takes.
+	maxConfigured = 4096
+	// queuesPerSecond is how many queues the printed poll interval asks a device for, at most.
+	queuesPerSecond = 100
 )
 
 // deviceKey is a key of a device's configuration, given by the flag of its name.
@@ -51,6 +52,7 @@ func discoverCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context
 			{key: "community_file", help: "A file that holds the community."},
 			{key: "version", help: "1, 2c or 3. By default 2c, or 3 with a username."},
 			{key: "profile", help: "The vendor profile. By default it is chosen from what the device answers."},
+			{key: "poll_interval", help: "How often to poll. By default 1s, or longer for a device with many queues."},
 			{key: "timeout", help: "How long to wait for one answer. By default 1s."},
 			{key: "username", v3: true, help: "The SNMPv3 user."},
 			{key: "auth_protocol", v3: true, help: "MD5, SHA, SHA224, SHA256, SHA384 or SHA512."},
@@ -92,12 +94,32 @@ func (d discovery) run(ctx context.Context) error {
 		return found[0].Err
 	}
 	name, _, _ := net.SplitHostPort(device.Address) // the configuration made it so
-	configuration := d.deviceYAML(name, true) + queuesYAML(name, found)
+	entries, omitted := chooseEntries(name, found)
+	d.slowDownFor(len(entries))
+	configuration := d.deviceYAML(name, true) + queuesYAML(name, entries)
+	summary := summarise(entries, omitted)
+	summary.NeedsSecret = strings.Contains(configuration, ": "+secretPlaceholder+" #")
 	if *d.format == formatJSON {
-		return printJSON(discoveryJSON(device.Address, found, configuration))
+		return printJSON(discoveryJSON(device.Address, found, configuration, summary))
 	}
-	_, err = os.Stdout.WriteString(queueTable(found) + "\n" + configuration)
-	return err
+	if _, err := os.Stdout.WriteString(queueTable(found) + "\n" + configuration + "\n" + summary.comments(name)); err != nil {
+		return err
+	}
+	// Whoever saves the configuration should see the summary too.
+	if out, err := os.Stdout.Stat(); err == nil && out.Mode().IsRegular() {
+		if log, err := os.Stderr.Stat(); err == nil && !os.SameFile(out, log) {
+			fmt.Fprint(os.Stderr, summary.comments(name))
+		}
+	}
+	return nil
+}
+
+// slowDownFor spares a device with many queues, unless the poll interval was given.
+func (d discovery) slowDownFor(queues int) {
+	interval := d.keys[slices.IndexFunc(d.keys, func(k deviceKey) bool { return k.key == "poll_interval" })].value
+	if *interval == "" && queues > queuesPerSecond {
+		*interval = fmt.Sprintf("%ds", (queues+queuesPerSecond-1)/queuesPerSecond)
+	}
 }
 
 var placeInFlags = regexp.MustCompile(`(?m)^flags:\d+: `)
@@ -153,50 +175,4 @@ func absolute(path string) string {
 		return full
 	}
 	return path
-}
-
-// queuesYAML configures the queues that have carried traffic, or all if none has.
-func queuesYAML(device string, found []poller.Found) string {
-	chosen := slices.DeleteFunc(slices.Clone(found), func(f poller.Found) bool { return f.Err != nil || f.Parent })
-	heading := "queues:\n"
-	if used := slices.DeleteFunc(slices.Clone(chosen), func(f poller.Found) bool { return f.OfferedBytes.Or(0)+f.SentBytes.Or(0) == 0 }); len(used) > 0 && len(used) < len(chosen) {
-		chosen, heading = used, "queues: # those that have carried traffic; `queue: \"*\"` takes all of an interface's\n"
-	}
-	if len(chosen) > maxConfigured {
-		heading = fmt.Sprintf("queues: # the first %d of %d; choose with --interface\n", maxConfigured, len(chosen))
-		chosen = chosen[:maxConfigured]
-	}
-	var text strings.Builder
-	text.WriteString(heading)
-	taken := map[string]bool{}
-	for i, f := range chosen {
-		name, queue := device+"/"+f.Interface, ""
-		if f.Queue != "" {
-			name, queue = name+"/"+f.Queue, fmt.Sprintf(", queue: %q", selector(f.Queue))
-		}
-		name = shorten(name)
-		if taken[name] {
-			name = fmt.Sprintf("%s#%d", name, i+1)
-		}
-		taken[name] = true
-		fmt.Fprintf(&text, "  - name: %q\n    snmp: {device: %q, interface: %q%s}\n", name, device, selector(f.Interface), queue)
-		if !f.Rate.Known() {
-			text.WriteString("    # rate: 100Mbit  # the device reports none, and a prediction needs it\n")
-		}
-		if f.Limit == (units.Buffer{}) {
-			text.WriteString("    # buffer: 1MB    # the device reports none, and a prediction needs it\n")
-		}
-	}
-	return text.String()
-}
-
-// shorten cuts a name to what the configuration takes, with room for a suffix.
-func shorten(name string) string { return strings.ToValidUTF8(name[:min(len(name), 190)], "") }
-
-// selector returns a name, or a pattern for one that is too long to configure.
-func selector(name string) string {
-	if short := shorten(name); short != name {
-		return short + "*"
-	}
-	return name
 }

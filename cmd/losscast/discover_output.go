@@ -3,7 +3,6 @@ package main
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -29,9 +28,6 @@ func queueTable(found []poller.Found) string {
 			f.Rate.Format(units.Rate), limitText(f.Limit), depthText(f.Depth), f.SentBytes.Format(units.Size), f.DroppedPackets.Format(packetsText))
 	}
 	_ = table.Flush() // writing to a string cannot fail
-	if slices.ContainsFunc(found, func(f poller.Found) bool { return f.Err == nil && !f.HasDepth }) {
-		text.WriteString("#\n# A queue of unknown depth gives its load and observed loss. To predict for it, add a capture from a mirror port.\n")
-	}
 	return text.String() + strings.Join(failures, "")
 }
 
@@ -66,6 +62,7 @@ type discoveredDevice struct {
 	Address       string            `json:"address"`
 	Queues        []discoveredQueue `json:"queues"`
 	Configuration string            `json:"configuration"`
+	Summary       discoverySummary  `json:"summary"`
 }
 
 type discoveredQueue struct {
@@ -96,8 +93,8 @@ type discoveredOrigins struct {
 	Drops   string `json:"drops,omitempty"`
 }
 
-func discoveryJSON(address string, found []poller.Found, configuration string) discoveredDevice {
-	device := discoveredDevice{Address: address, Configuration: configuration}
+func discoveryJSON(address string, found []poller.Found, configuration string, summary discoverySummary) discoveredDevice {
+	device := discoveredDevice{Address: address, Configuration: configuration, Summary: summary}
 	for _, f := range found {
 		queue := discoveredQueue{
 			Interface: f.Interface, Queue: f.Queue, Profile: f.Profile, Rate: f.Rate,

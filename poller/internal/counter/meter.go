@@ -48,6 +48,7 @@ type Sample struct {
 	Terms []Term
 	Depth maybe.Float // in any unit
 	Speed float64     // of the link, in bytes per second; 0 if unknown
+	Fresh bool        // the counters are known to have been refreshed just now
 }
 
 // Step is what a sample adds to those before it.
@@ -66,19 +67,22 @@ type Meter struct {
 	base     []Term
 	baseAt   time.Duration // when the counters stood at base
 	anchored bool          // baseAt is the time of a refresh, not just of a poll
-	rates    []rates       // of each term
+	tracks   []track       // of each term
 
-	polledAt, spacing time.Duration
-	wasStill          bool
-	cadence           cadence
+	polledAt, spacing  time.Duration
+	wasStill, wasFresh bool
+	cadence            cadence
 
 	depth maybe.Float
 	apart float64 // the share of recent changes of depth that came while the counters stood still
 }
 
-// rates are per second. A suspect one was refused in the last step; if it comes
-// again, it is the link's stated speed that is wrong.
-type rates struct{ peak, suspect float64 }
+// track is what is known of one term. A suspect rate was refused in the last step;
+// if it comes again, the link's stated speed is wrong, or the fall was a wrap.
+type track struct {
+	peak, suspect float64 // per second
+	seen, laps    uint64  // its last value, and how often it has fallen since the baseline
+}
 
 // Interrupt makes the next sample a new baseline.
 func (m *Meter) Interrupt() { m.base = m.base[:0] }
@@ -92,6 +96,18 @@ func (m *Meter) Refresh() time.Duration {
 	return m.cadence.refresh(m.Interval)
 }
 
+// Glance counts the wraps of 32-bit counters between two samples. Of its terms only those need be known.
+func (m *Meter) Glance(terms []Term) {
+	for i, term := range terms[:min(len(terms), len(m.base))] {
+		if t := &m.tracks[i]; term.Known && term.Wraps {
+			if term.Value < t.seen {
+				t.laps++
+			}
+			t.seen = term.Value
+		}
+	}
+}
+
 // Read takes the next sample.
 func (m *Meter) Read(s Sample) Step {
 	previous, usual := m.polledAt, max(m.Interval, m.spacing)
@@ -100,11 +116,12 @@ func (m *Meter) Read(s Sample) Step {
 		if len(m.base) == 0 {
 			m.spacing = 0
 		}
+		m.tracks = make([]track, len(s.Terms))
 		m.rebase(s.Terms, s.At)
-		m.rates = make([]rates, len(s.Terms))
-		m.anchored, m.wasStill, m.depth, m.cadence.changes = false, false, s.Depth, nil
+		m.anchored, m.wasStill, m.wasFresh, m.depth, m.cadence.changes = false, false, s.Fresh, s.Depth, nil
 		return Step{FreshDepth: true}
 	}
+	m.Glance(s.Terms)
 	moved, telling := m.moved(s.Terms)
 	if m.Uncached || !telling {
 		return m.advance(s, s.At)
@@ -112,16 +129,20 @@ func (m *Meter) Read(s Sample) Step {
 	if moved {
 		m.cadence.changed(change{after: previous, by: s.At})
 	}
-	step := m.readCached(s, moved)
-	m.wasStill, m.anchored = !moved, m.anchored || moved
+	step := m.readCached(s, previous, moved)
+	m.wasStill, m.wasFresh, m.anchored = !moved, s.Fresh && moved, m.anchored || moved
 	step.FreshDepth = m.depthIsLive(s.Depth, moved) || step.FreshDepth
 	return step
 }
 
 // readCached accounts for a sample of counters that may be cached.
-func (m *Meter) readCached(s Sample, moved bool) Step {
+func (m *Meter) readCached(s Sample, previous time.Duration, moved bool) Step {
 	refresh := m.cadence.refresh(m.Interval)
 	switch {
+	case moved && s.Fresh && m.wasFresh, moved && m.cadence.run == liveRun:
+		// The last poll read a new value too, whatever time was estimated for it.
+		m.baseAt = previous
+		return m.advance(s, s.At)
 	case refresh == 0 && !moved && !m.wasStill:
 		// A cache as short as the interval repeats itself once now and then.
 		return Step{FreshDepth: true}
@@ -173,6 +194,9 @@ func (m *Meter) depthIsLive(depth maybe.Float, moved bool) bool {
 
 func (m *Meter) rebase(terms []Term, at time.Duration) {
 	m.base, m.baseAt = append(m.base[:0], terms...), at
+	for i, term := range terms {
+		m.tracks[i].seen, m.tracks[i].laps = term.Value, 0
+	}
 }
 
 // advance subtracts the baseline from a sample that stands for the time until.
@@ -188,7 +212,8 @@ func (m *Meter) advance(s Sample, until time.Duration) Step {
 		distance := math.NaN()
 		if term.Known && m.base[i].Known && step.Elapsed > 0 {
 			var sound bool
-			distance, sound = m.rates[i].judge(m.base[i], term, step.Elapsed.Seconds(), ceiling(term.Kind, s.Speed))
+			vouched := term.Kind <= OfferedBytes && m.packetsWentOn(s.Terms)
+			distance, sound = m.tracks[i].judge(m.base[i], term, step.Elapsed.Seconds(), ceiling(term.Kind, s.Speed), vouched)
 			known, step.Broke = true, step.Broke || !sound
 		}
 		sums[term.Kind] += distance
@@ -198,6 +223,16 @@ func (m *Meter) advance(s Sample, until time.Duration) Step {
 		return Step{Broke: step.Broke, FreshDepth: true}
 	}
 	return step
+}
+
+// packetsWentOn reports whether a counter of packets has risen. A reset would have cleared it with the bytes.
+func (m *Meter) packetsWentOn(terms []Term) bool {
+	for i, term := range terms {
+		if base := m.base[i]; (term.Kind == SentPackets || term.Kind == OfferedPackets) && term.Known && base.Known && base.Value > 0 && term.Value > base.Value {
+			return true
+		}
+	}
+	return false
 }
 
 // ceiling returns the fastest that a counter of a link can move, per second.
@@ -213,22 +248,24 @@ func ceiling(kind Kind, speed float64) float64 {
 }
 
 // judge returns how far a counter moved, and whether traffic can have moved it so.
-func (r *rates) judge(from, to Term, seconds, ceiling float64) (distance float64, sound bool) {
-	suspect := r.suspect
-	r.suspect = 0
-	if to.Value >= from.Value {
+// If another counter vouches that there was no reset, a fall is a wrap.
+func (t *track) judge(from, to Term, seconds, ceiling float64, vouched bool) (distance float64, sound bool) {
+	usual := headroom * max(t.peak, t.suspect) * seconds
+	t.suspect = 0
+	wrapped := from.Wraps && to.Wraps && t.laps > 0
+	switch {
+	case wrapped:
+		distance = float64(t.laps<<32 + to.Value - from.Value)
+	case to.Value >= from.Value:
 		distance = float64(to.Value - from.Value)
-	} else {
-		// A reset looks like a wrap, and on a fast link the speed does not tell them apart.
-		distance = float64(uint32(to.Value - from.Value))
-		if !from.Wraps || !to.Wraps || distance > headroom*r.peak*seconds+slack {
-			return 0, false
-		}
-	}
-	if distance > max(ceiling*max(seconds, 1), headroom*max(r.peak, suspect)*seconds) {
-		r.suspect = distance / seconds
+	default:
 		return 0, false
 	}
-	r.peak = max(r.peak*peakDecay, distance/seconds)
+	// A reset looks like a wrap, and on a fast link the speed does not tell them apart.
+	if wrapped && !vouched && distance > usual+slack || distance > max(ceiling*max(seconds, 1), usual) {
+		t.suspect = distance / seconds
+		return 0, false
+	}
+	t.peak = max(t.peak*peakDecay, distance/seconds)
 	return distance, true
 }

@@ -185,3 +185,52 @@ func TestACacheThatIsTurnedOnIsLearnt(t *testing.T) {
 		}
 	}
 }
+
+func TestSlowPollsOf32BitCountersAreExact(t *testing.T) {
+	const speed, glances = 125e6, 17 * time.Second
+	for _, interval := range []time.Duration{time.Second, 10 * time.Second, time.Minute, 5 * time.Minute} {
+		for _, withPackets := range []bool{true, false} {
+			sent := func(at time.Duration) uint64 { return 4.25e9 + 90*steady(at) }
+			sample := func(at time.Duration) Sample {
+				s := sentBytes(at, uint64(uint32(sent(at))), true)
+				s.Speed, s.Fresh, s.Terms = speed, true, append(s.Terms, Term{Kind: SentPackets, Known: withPackets, Value: sent(at) / 1000, Wraps: true})
+				return s
+			}
+			meter := Meter{Interval: interval}
+			meter.Read(sample(0))
+			for at := interval; at < 40*interval; at += interval {
+				for glance := at - interval + glances; glance < at; glance += glances {
+					meter.Glance(sample(glance).Terms)
+				}
+				step := meter.Read(sample(at))
+				// With nothing else to go by, the first fall may have been a reset.
+				if at == interval && !withPackets && step.Broke {
+					continue
+				}
+				if step.Moved[SentBytes] != maybe.Of(float64(sent(at)-sent(at-interval))) || step.Elapsed != interval {
+					t.Fatalf("every %v, with packets %v: at %v got %+v", interval, withPackets, at, step)
+				}
+			}
+		}
+	}
+}
+
+func TestAResetOfBytesAndPacketsIsNoWrap(t *testing.T) {
+	meter := Meter{Interval: time.Minute, Uncached: true}
+	for i, bytes := range []uint64{3e9, 3.1e9, 1e6} {
+		sample := sentBytes(time.Duration(i)*time.Minute, bytes, true)
+		sample.Terms = append(sample.Terms, Term{Kind: SentPackets, Known: true, Value: bytes / 1000, Wraps: true})
+		if step := meter.Read(sample); step.Broke != (i == 2) {
+			t.Errorf("value %d: got %+v", i, step)
+		}
+	}
+}
+
+func TestALiveCounterIsExactOnceItIsKnownForOne(t *testing.T) {
+	steps := 0
+	for _, p := range (device{sent: steady, depth: noise}).watch(1, 10*time.Second, 10*time.Minute)[liveRun:] {
+		if steps++; math.Abs(p.Moved[SentBytes].Or(0)/p.Elapsed.Seconds()/rate-1) > 1e-6 || p.Elapsed == 0 {
+			t.Errorf("step %d: got %+v", steps, p)
+		}
+	}
+}

@@ -20,6 +20,7 @@ type counters struct {
 type source struct {
 	inventory.Object
 	total  uint64 // as last read
+	step   uint64 // how far it moved in the last poll in which it did not wrap
 	read   bool
 	moved  bool // at any time
 	narrow bool // it has 32 bits
@@ -87,6 +88,9 @@ func (c *counters) observe(values snmp.Values) (replaced bool) {
 			if complete {
 				moved := s.read && total != s.total
 				compared, changed = compared || s.read, changed || moved
+				if s.read && total >= s.total {
+					s.step = total - s.total
+				}
 				s.total, s.read, s.moved = total, true, s.moved || moved
 			}
 		}
@@ -145,4 +149,22 @@ func (c *counters) terms(values snmp.Values) (terms []counter.Term) {
 		}
 	}
 	return terms
+}
+
+// bytes returns the source that best shows the queue's traffic.
+func (c *counters) bytes() *source {
+	if c.has(counter.SentBytes) {
+		return c.best(counter.SentBytes)
+	}
+	return c.best(counter.OfferedBytes)
+}
+
+// narrowBytes returns the OIDs of the counters of traffic in use that have 32 bits.
+func (c *counters) narrowBytes() (oids []string) {
+	for _, kind := range []counter.Kind{counter.SentBytes, counter.OfferedBytes} {
+		if s := c.best(kind); s.narrow {
+			oids = append(oids, s.OIDs...)
+		}
+	}
+	return oids
 }

@@ -70,9 +70,20 @@ func (t *target) sentPackets(step counter.Step) maybe.Float {
 		return counted
 	}
 	sent := counted.Plus(maybe.Of(-step.Moved[counter.DroppedPackets].Or(0)))
-	largest := cmp.Or(t.port.MTU, jumboMTU) + beyondMTU
-	if sent.Times(largest).Below(step.Moved[counter.SentBytes].Or(0)) {
+	if sent.Times(t.largestFrame()).Below(step.Moved[counter.SentBytes].Or(0)) {
 		return counted
 	}
 	return sent
+}
+
+// mayHaveWrapped reports whether a delta's packets could have carried 2^32 bytes more than it has.
+func (t *target) mayHaveWrapped(d poll.Delta) bool {
+	return d.OfferedPackets.Times(t.largestFrame()).Above(d.OfferedBytes.Or(0) + 1<<32)
+}
+
+func (t *target) largestFrame() float64 {
+	if t.port == nil || t.port.MTU == 0 {
+		return jumboMTU + beyondMTU
+	}
+	return t.port.MTU + beyondMTU
 }

@@ -35,7 +35,8 @@ func Poll(ctx context.Context, device config.Device, queues []config.Queue, prof
 	}
 	p := newDevicePoller(ctx, device, queues, profiles)
 	defer p.client.Reset()
-	for due := clock.Now(); clock.Sleep(ctx, due-clock.Now()); due = poll.Next(due, clock.Now(), device.PollInterval) {
+	for due := clock.Now(); p.waitUntil(ctx, due); due = poll.Next(due, clock.Now(), device.PollInterval) {
+		p.align(ctx)
 		for _, result := range p.poll() {
 			if ctx.Err() == nil {
 				emit(result)
@@ -57,8 +58,11 @@ type devicePoller struct {
 	sinceLookup int         // in polls, like lookupAfter
 	lookupAfter int
 
-	uptime snmp.Value
+	uptime    snmp.Value
+	lookedAt  time.Duration // when the counters were last read, in a poll or a glance
+	alignment alignment
 
+	failing       bool // the last request went unanswered
 	failure       error
 	backoff, skip int // in polls
 }
@@ -75,8 +79,10 @@ func (p *devicePoller) poll() []poll.Result {
 		return p.failAll(p.failure)
 	}
 	values, err := p.fetch()
+	p.failing, p.lookedAt = err != nil, clock.Now()
 	if err != nil {
 		p.client.Reset()
+		p.alignment = alignment{}
 		p.backoff = min(max(2*p.backoff, 1), maxSkipped, int(maxBackoff/p.device.PollInterval))
 		p.failure, p.skip = err, p.backoff-1
 		for t := range p.targets {
@@ -197,7 +203,7 @@ func (p *devicePoller) results(values snmp.Values) []poll.Result {
 	for i, s := range p.selections {
 		result := poll.Result{Queue: p.queues[i].Name, Err: s.err}
 		for _, t := range s.targets {
-			reading, complete := t.read(values)
+			reading, complete := t.read(values, p.alignment.refreshed(t))
 			incomplete = incomplete || !complete && t.port != nil
 			switched = switched || t.switched(values)
 			if reading.Err != nil && t.member == "" {

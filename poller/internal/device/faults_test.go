@@ -61,19 +61,6 @@ func TestA32BitCounterWraps(t *testing.T) {
 	}
 }
 
-func TestA32BitCounterThatCanWrapUnseenIsFlagged(t *testing.T) {
-	r := newRig(t)
-	r.agent.AddPort(1, "wan")
-	r.agent.Set(ifOutOctets+".1", snmptest.Counter32(1))
-	for interval, want := range map[time.Duration]bool{time.Second: false, time.Minute: true} {
-		r.device.PollInterval = interval
-		r.watch(wan)
-		if reading := polltest.Only(t, r.poll()[0]); polltest.HasNote(reading, report.DeviceLimit, "can wrap unseen in 34.4 s") != want {
-			t.Errorf("polling every %v: %v", interval, reading.Notes)
-		}
-	}
-}
-
 func TestResetsAndJumpsAreLeftOut(t *testing.T) {
 	const discontinuity = "1.3.6.1.2.1.31.1.1.1.19.1"
 	for name, upset := range map[string]func(*rig){

@@ -67,12 +67,9 @@ func (t *target) counterNotes(now time.Duration) (notes report.Notes) {
 	if refresh > 2*t.meter.Interval {
 		notes.Add(report.DeviceLimit, "the counters move only about every %s, and repeated values are left out", units.Seconds(refresh.Round(time.Second).Seconds()))
 	}
-	for _, kind := range []counter.Kind{counter.SentBytes, counter.OfferedBytes} {
-		if s := t.counters.best(kind); s.narrow {
-			if wrap := (1 << 32) / t.speed; wrap < max(refresh, t.meter.Interval*5/4).Seconds() {
-				notes.Add(report.DeviceLimit, "%s has 32 bits and can wrap unseen in %s: poll more often, or use a 64-bit counter and SNMPv2c", s.Name, units.Seconds(wrap))
-			}
-		}
+	if t.wrapsUnseen() {
+		notes.Add(report.DeviceLimit, "%s has 32 bits and can wrap unseen in %s, so busy intervals are left out or read low: use a 64-bit counter and SNMPv2c",
+			t.counters.bytes().Name, units.Seconds(t.wrapTime().Seconds()))
 	}
 	return notes
 }

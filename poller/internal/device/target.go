@@ -112,8 +112,9 @@ func (t *target) switched(values snmp.Values) bool {
 	return status.Usable() && status.Count != t.port.Status
 }
 
-// read makes a reading of a poll's values, and reports whether they were all there.
-func (t *target) read(values snmp.Values) (reading poll.Reading, complete bool) {
+// read makes a reading of a poll's values, and reports whether they were all
+// there. They are fresh if the device is known to have just refreshed them.
+func (t *target) read(values snmp.Values, fresh bool) (reading poll.Reading, complete bool) {
 	if t.err != nil {
 		return poll.Reading{Member: t.member, Err: t.err}, true
 	}
@@ -134,13 +135,19 @@ func (t *target) read(values snmp.Values) (reading poll.Reading, complete bool) 
 	if problem != nil {
 		reading.Notes = append(reading.Notes, *report.Notef(report.DeviceLimit, "%v", problem))
 	}
-	sample := counter.Sample{At: at, Speed: t.speed, Depth: gauge(depth, values), Terms: t.counters.terms(values)}
+	sample := counter.Sample{At: at, Fresh: fresh, Speed: t.speed, Depth: gauge(depth, values), Terms: t.counters.terms(values)}
+	if t.meter.Uncached {
+		sample.Speed = 0 // a cache that is not looked for may deliver more than the link could have carried
+	}
 	step := t.count(sample, values)
 	if step.FreshDepth {
 		reading.Depth = depthIn(depth.Unit, sample.Depth)
 	}
 	reading.Peak = depthIn(q.Peak.Unit, t.watermark.next(gauge(q.Peak, values), step.Elapsed > 0))
 	reading.Delta, reading.Origins.Offered, reading.Origins.Drops = t.delta(step)
+	if t.wrapsUnseen() && t.mayHaveWrapped(reading.Delta) {
+		reading.Delta = poll.Delta{}
+	}
 	reading.Notes = append(reading.Notes, t.counterNotes(at)...)
 	return reading, problem == nil
 }

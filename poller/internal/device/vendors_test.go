@@ -13,6 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/testkit/testenv"
 	"github.com/losscast/losscast/internal/testkit/testnet"
@@ -192,4 +193,61 @@ func TestRecordedWalks(t *testing.T) {
 			}
 		}
 	})
+}
+
+// In each sketch the port is offered 100,000 bytes a poll and loses 30%, beside rows that must not count.
+func TestVendorsTablesAsTheirMIBsHaveThem(t *testing.T) {
+	const port = " ifX.10.1=1+70000 ifX.11.1=1+100 if.19.1=0"
+	for _, test := range []struct{ profile, root, rows, queue, members string }{
+		{"cisco-nexus", "9.9.580.1.5.5.1.4", `1.2.3.1=1+60 1.2.3.2=1+60000 1.2.3.3=1+10 1.2.3.4=1+10000 1.2.3.5=1+20 1.2.3.6=1+20000
+			1.2.3.7=1+10 1.2.3.8=1+10000 1.2.3.9=1+999 1.2.4.2=0 1.1.5.2=1+999`, "3", "wan/3 wan/4"},
+		{"cisco-catalyst", "9.9.580.1.5.1.1", "4.1.2.1.1=1+5 4.1.2.1.2=1+10 4.1.2.4.3=1+15 4.1.1.1.1=1+999", "2", "wan"},
+		{"cisco-small-business", "9.6.1.101.233.2.1", `4.1.1.1=1+60 5.1.1.1=1+60000 6.1.1.1=0 7.1.1.1=0
+			4.1.1.3=1+10 5.1.1.3=1+10000 6.1.1.3=1+30 7.1.1.3=1+30000 4.1.2.1=0`, "1", "wan/1 wan/2"},
+		{"huawei-cbqos", "2011.5.25.32.1.1.5.1.6.1", `1.1.2.7=1+100 2.1.2.7=1+100000 3.1.2.7=1+70 4.1.2.7=1+70000 5.1.2.7=1+30 6.1.2.7=1+30000
+			4.1.1.8=1+999`, "7", "wan/7"},
+		{"dell-os9", "6027.3.27.1.20.1", "2.1.1.4=1+70 3.1.1.4=1+70000 4.1.1.4=1+30 5.1.1.4=1+30000 2.1.2.4=0", "unicast/4", "wan/unicast/4 wan/multicast/4"},
+		{"mellanox", "33049.15.1.4.1", "3.1.0=1+70 4.1.0=1+70000 6.1.0=9 8.1.0=1+20 9.1.0=1+10 3.1.1=0", "0", "wan/0 wan/1"},
+		{"nokia", "6527.3.1.2.2.12.2.1", `2.1.1.8=1+60 3.1.1.8=1+10 4.1.1.8=1+60000 5.1.1.8=1+10000 6.1.1.8=1+20 7.1.1.8=1+10
+			8.1.1.8=1+20000 9.1.1.8=1+10000 2.1.2.1=1+999`, "8", "wan/8"},
+		{"mikrotik-tree", "14988.1.1.2.2.1", `2.16777216="up" 4.16777216=1 7.16777216=1+70000 9.16777216=1+30
+			2.16777217="bulk" 4.16777217=16777216 6.16777217=1+70 7.16777217=1+70000 9.16777217=1+30
+			2.16777218="loop" 4.16777218=16777219 4.16777219=16777218 7.16777218=1+999`, "bulk", "wan/bulk wan/all"},
+		{"mikrotik-simple", "14988.1.1.2.1.1", `2.5="guest" 7.5=1 8.5=1+999 9.5=1+70000 11.5=1+70 14.5=1+999 15.5=1+30
+			2.1="other" 7.1=5 9.1=1+999`, "guest", "wan/guest wan/all"},
+	} {
+		t.Run(test.profile, func(t *testing.T) {
+			r := sketch(t, "E."+test.root+"."+strings.Join(strings.Fields(test.rows), " E."+test.root+".")+port)
+			got := r.reading(config.SNMP{Interface: "wan", Queue: test.queue})
+			wantTraffic(t, got, 100_000, 0.3)
+			if profile := r.poller.selections[0].targets[0].queue.Profile; profile != test.profile || got.Rate.Known() == strings.HasPrefix(profile, "mikrotik") {
+				t.Errorf("profile %s gives the rate %v", profile, got.Rate)
+			}
+			// A configuration that names only the port still reads it, and now with its queues' drops.
+			wantTraffic(t, r.reading(wan), 100_000, 0.3)
+			r.watch(config.SNMP{Interface: "*"})
+			if members := polltest.Members(r.poller.poll()[0]); members != test.members {
+				t.Errorf("got %s, want %s", members, test.members)
+			}
+		})
+	}
+}
+
+func TestAWatermarkIsAPeakWhenItChanges(t *testing.T) {
+	const arista = "E.30065.3.6.1.2.1.4.1.5.0=1+1 E.30065.3.26.2.1.4.1.3.5=208 E.30065.3.26.2.1.3.1.4.5=999 E.30065.3.26.2.1.3.1.3.5="
+	for values, cell := range map[string]float64{"jnx.7.1.0=1+1 jnx.60.1.0=99999 jnx.59.1.0=": 1, arista: 208} {
+		r := sketch(t, values+"70")
+		if got := r.reading(wan).Peak; got.Bytes.Known() {
+			t.Errorf("a mark of unknown age gave %+v", got)
+		}
+		for i, step := range []struct {
+			mark int
+			want maybe.Float
+		}{{90, maybe.Of(90)}, {90, maybe.Float{}}, {20, maybe.Of(20)}, {0, maybe.Of(0)}, {0, maybe.Of(0)}} {
+			r.sketch(fmt.Sprint(values, step.mark))
+			if got := r.steps(1).Peak.Bytes; got != step.want.Times(cell) {
+				t.Errorf("%s step %d: got %v, want %v", values, i, got, step.want.Times(cell))
+			}
+		}
+	}
 }

@@ -117,7 +117,7 @@ func (i *Interface) doubt(bits float64, address string) string {
 	switch megabits := math.Round(bits / 1e6); {
 	case bits == standIn && i.agent.netSNMP:
 		return "Net-SNMP says 10 Mbit/s of any interface whose speed it cannot learn"
-	case bits == standIn && i.StatusOID != "" && i.Status != statusUp:
+	case bits == standIn && i.IsDown():
 		return "the port is down, and 10 Mbit/s is what agents say until it has agreed a speed"
 	case megabits == 4294 || megabits == 4295 || megabits == math.MaxUint16:
 		return "the device's speed for this port is all ones, its mark for one that it does not know"

@@ -61,6 +61,9 @@ type Interface struct {
 	wholeIsWatched bool
 }
 
+// IsDown reports whether the interface was known not to be up when it was surveyed.
+func (i *Interface) IsDown() bool { return i.StatusOID != "" && i.Status != statusUp }
+
 func (i *Interface) oid(column string) string { return column + "." + i.Index }
 
 // OutQLen returns the interface's ifOutQLen as a source of depth.

@@ -65,7 +65,7 @@ func open(client *snmp.Client, p *profile.Profile) (lister, error) {
 		return openPolicies(client, p)
 	case p.Rows.Text == "":
 		return func(i *Interface) ([]*Queue, error) { return []*Queue{i.newQueue(i.Index)}, nil }, nil
-	case p.InterfaceIn.Text != "" || p.ParentIn.Text != "":
+	case p.Linked != "":
 		return openLinkedTable(client, p)
 	}
 	return openTable(client, p)

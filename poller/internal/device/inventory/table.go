@@ -87,13 +87,13 @@ func findBypassed(client *snmp.Client, column string) (func(ifIndex string) bool
 // openLinkedTable lists queues from a table with an index of its own, in which
 // a column names each queue's interface or its parent.
 func openLinkedTable(client *snmp.Client, p *profile.Profile) (lister, error) {
-	rows, err := client.Walk(cmp.Or(p.Fill(p.ParentIn), p.Fill(p.InterfaceIn)))
+	rows, err := client.Walk(p.Fill(p.Rows))
 	if len(rows) == 0 {
 		return nil, err
 	}
 	parents, isParent := map[string]string{}, map[string]bool{}
 	for _, row := range rows {
-		if above := number(row.Value); p.ParentIn.Text != "" && above != row.Index {
+		if above := number(row.Value); p.Linked == profile.ToParent && above != row.Index {
 			parents[row.Index], isParent[above] = above, true
 		}
 	}

@@ -143,7 +143,7 @@ func (c *checker) profile(p *Profile, earlier []*Profile) {
 	c.require(p.Layout != CBQoS || p.Root.Text != "", OID{}, "the layout %s needs a `root`", CBQoS)
 	c.oids(p.Root)
 	c.variables = Variables{Root: p.Root.Fill(nil)}
-	c.oids(p.Rows, p.Names.SpeltInIndexOf, p.InterfaceIn, p.ParentIn, p.MayBeBypassed)
+	c.oids(p.Rows, p.Names.SpeltInIndexOf, p.MayBeBypassed)
 	c.table(p)
 
 	usable := []string{Interface, Sole, Row, Queue, First, LastLess1}
@@ -179,15 +179,10 @@ func (c *checker) profile(p *Profile, earlier []*Profile) {
 }
 
 func (c *checker) table(p *Profile) {
-	forms := 0
-	for _, text := range []string{string(p.Index), p.InterfaceIn.Text, p.ParentIn.Text} {
-		if text != "" {
-			forms++
-		}
-	}
-	c.require(forms <= 1, p.Rows, "`index`, `interface_in` and `parent_in` each say where the interface is: keep one")
-	c.require(forms == 0 && p.MayBeBypassed.Text == "" || p.Rows.Text != "" && p.Layout == "", p.Rows,
-		"`index`, `interface_in`, `parent_in` and `may_be_bypassed` describe a table: give its `rows`, and no `layout`")
+	c.require(p.Linked == "" || p.Linked == ToInterface || p.Linked == ToParent, p.Rows, "`linked` is %q, but must be %s or %s", p.Linked, ToInterface, ToParent)
+	c.require(p.Index == "" || p.Linked == "", p.Rows, "`index` and `linked` each say where the interface is: keep one")
+	c.require(p.Index == "" && p.Linked == "" && p.MayBeBypassed.Text == "" || p.Rows.Text != "" && p.Layout == "", p.Rows,
+		"`index`, `linked` and `may_be_bypassed` describe a table: give its `rows`, and no `layout`")
 	c.require(p.Index.valid(), p.Rows, "`index` is %q, but must be numbers, one $interface, and after that $queue or *, as in $interface.2.$queue.*", p.Index)
 	c.require(p.Overhead == nil || *p.Overhead >= 0 && *p.Overhead <= maxOverhead, OID{}, "`overhead` must be from 0 to %d bytes", maxOverhead)
 }

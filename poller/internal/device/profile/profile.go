@@ -15,6 +15,12 @@ import (
 // CBQoS is the layout of Cisco's class-based QoS, whose queues hang in a tree of policies.
 const CBQoS = "cbqos"
 
+// What the column of a linked table holds.
+const (
+	ToInterface = "interface" // the queue's ifIndex
+	ToParent    = "parent"    // the index of its parent's row, or at the top the ifIndex
+)
+
 // Seconds is the unit of a limit that is given as a time.
 const Seconds config.Unit = "seconds"
 
@@ -28,12 +34,11 @@ type Profile struct {
 	Root           OID    `yaml:"root"`
 	NeedsCounter64 bool   `yaml:"needs_counter64"`
 
-	Layout      string `yaml:"layout"`
-	Rows        OID    `yaml:"rows"` // a column with a row for each queue; without it, each interface is one queue
-	Index       Index  `yaml:"index"`
-	InterfaceIn OID    `yaml:"interface_in"` // the column that holds the ifIndex, if the index does not
-	ParentIn    OID    `yaml:"parent_in"`    // likewise, but it may hold another row's index instead
-	Names       Names  `yaml:"names"`
+	Layout string `yaml:"layout"`
+	Rows   OID    `yaml:"rows"` // a column with a row for each queue; without it, each interface is one queue
+	Index  Index  `yaml:"index"`
+	Linked string `yaml:"linked"` // what that column holds, if the index has no ifIndex
+	Names  Names  `yaml:"names"`
 
 	DepthNeedsLimit bool     `yaml:"depth_needs_limit"`
 	Shaped          bool     `yaml:"shaped"`          // the queues have rates of their own, which the device does not report

@@ -112,7 +112,7 @@ func TestAnObjectThatIsNeverAnsweredSpoilsNoOther(t *testing.T) {
 func TestSilenceIsBlamedOnItsCause(t *testing.T) {
 	for want, faults := range map[string]snmptest.Faults{
 		"it answers SNMPv1 but not v2c, so set version to 1": {OnlyV1: true},
-		"too late, so raise `timeout`":                       {Delay: timeout * 9 / 2},
+		"too late, so raise `timeout`":                       {Delay: timeout * 4},
 	} {
 		t.Run(want, func(t *testing.T) {
 			client, _ := clientOf(t, faults)

@@ -53,7 +53,7 @@ func (s *socket) Read(buffer []byte) (int, error) {
 			return 0, err
 		}
 		switch id := messageID(buffer[:n]); {
-		case id != 0 && id == s.earlierID:
+		case id != 0 && id != s.id && (id == s.earlierID || from == s.peer):
 			s.answered, s.late = true, true
 		case id != 0 && id == s.id, from == s.peer:
 			s.answered = true
