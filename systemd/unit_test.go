@@ -149,7 +149,7 @@ func TestTheUnitsCapabilitiesAreEnoughAndAllNeeded(t *testing.T) {
 
 	for i, withheld := range granted {
 		if withheld == "CAP_PERFMON" {
-			continue // only a kernel without TCX misses it, as TestServiceUnderSystemd shows
+			continue // only a kernel without TCX misses it, as TestWithoutTCX shows in package live
 		}
 		agent := start(slices.Delete(slices.Clone(granted), i, i+1))
 		testenv.Eventually(t, 30*time.Second, func() error {

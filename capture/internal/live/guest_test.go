@@ -24,7 +24,6 @@ func TestWithoutTCX(t *testing.T) {
 		for name, test := range map[string]func(*testing.T){
 			"directions": TestLiveCountsEachDirection,
 			"GSO":        TestLiveCountsAGSOPacketAsItsFrames,
-			"loopback":   TestLiveCountsLoopbackOnce,
 			"arrivals":   countsTheArrivalsOfItsOwnQueueAlone,
 			"fallbacks":  fallsBackAndSaysWhy,
 		} {

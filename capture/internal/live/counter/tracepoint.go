@@ -1,11 +1,13 @@
 package counter
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/bits"
 	"slices"
 	"sync"
+	"weak"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/btf"
@@ -23,11 +25,12 @@ type dispatcher struct {
 	taken map[uint32]bool
 }
 
-// dispatchers are the process's own. The lock also keeps many captures that start
-// together from each holding a copy of the kernel's types, which is megabytes.
+// dispatchers are the process's own.
 var dispatchers struct {
 	sync.Mutex
 	all []*dispatcher
+	// The kernel's types are megabytes. Captures that start together share them, and nothing keeps them.
+	types weak.Pointer[btf.Cache]
 }
 
 // traced is a counter in a dispatcher's table.
@@ -52,7 +55,8 @@ func attachTracepoint(p program) (attachment, error) {
 
 	dispatchers.Lock()
 	defer dispatchers.Unlock()
-	types := btf.NewCache()
+	types := cmp.Or(dispatchers.types.Value(), btf.NewCache())
+	dispatchers.types = weak.Make(types)
 	loaded, err := loadTracing(spec, types)
 	if err != nil {
 		return nil, err
