@@ -2,35 +2,21 @@ package guest_test
 
 import (
 	"os"
-	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/losscast/losscast/internal/testkit/guest"
-	"github.com/losscast/losscast/internal/testkit/testnet"
 )
 
-func TestInsideHasItsOwnKernelAndTheHostsFiles(t *testing.T) {
+func TestRunHasItsOwnKernelAndTheGivenFiles(t *testing.T) {
 	const bootID = "/proc/sys/kernel/random/boot_id"
-	files := func() []string {
-		path := filepath.Join(t.TempDir(), "host")
-		if err := os.WriteFile(path, []byte(read(t, bootID)), 0o600); err != nil {
-			t.Fatal(err)
-		}
-		return []string{path}
-	}
-	guest.Inside(t, guest.Options{Files: files}, func() {
-		if read(t, guest.Dir+"/host") == read(t, bootID) {
-			t.Error("this is the host's kernel")
-		}
-		testnet.NewNamespace(t).Run("tc qdisc add dev lo root cake")
-	})
-}
-
-func read(t *testing.T, path string) string {
-	t.Helper()
-	text, err := os.ReadFile(path)
+	host, err := os.ReadFile(bootID)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return string(text)
+	options := guest.Options{Files: func() []string { return []string{"guest.go"} }}
+	out := guest.Run(t, options, "sh", "-ec", "tc qdisc add dev lo root cake; ls "+guest.Dir+"; cat "+bootID)
+	if id, staged := strings.CutPrefix(out, "guest.go\n"); !staged || len(id) != len(host) || id == string(host) {
+		t.Errorf("got %q, want the file's name and a boot ID other than %q", out, host)
+	}
 }
