@@ -271,6 +271,13 @@ func eachMethod(t *testing.T, test func(t *testing.T, method config.Method)) {
 func quietRouter(tb testing.TB) *testnet.Router {
 	router := testnet.NewRouter(tb)
 	router.SilenceARP()
+	// The kernel may take a second to report a new link's carrier.
+	testenv.Eventually(tb, patience, func() error {
+		if out := router.Middle.Run("ip link"); strings.Count(out, "state UP") != 2 {
+			return errors.New(out)
+		}
+		return nil
+	})
 	return router
 }
 
