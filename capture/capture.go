@@ -22,6 +22,8 @@ type (
 	// FileOptions says which packets of a file count, and how. The zero value
 	// counts them all, in slots of 1 ms.
 	FileOptions = file.Options
+	// PollOptions says what the columns of a file of polls hold.
+	PollOptions = file.PollOptions
 	// Trace is what some files held.
 	Trace = file.Trace
 )
@@ -36,7 +38,7 @@ func Run(ctx context.Context, spec Spec, sink Sink) { live.Run(ctx, spec, sink) 
 // CheckFilter says why a tcpdump filter cannot be used for a live capture, or returns nil.
 func CheckFilter(filter string) error { return live.CheckFilter(filter) }
 
-// ReadFiles reads captures and text traces as one trace, in whatever order they
+// ReadFiles reads captures, text traces or files of polls as one trace, in whatever order they
 // are given. It goes by their content, not their names. "-" is standard input.
 func ReadFiles(ctx context.Context, paths []string, options FileOptions) (*Trace, error) {
 	return file.Read(ctx, paths, options)

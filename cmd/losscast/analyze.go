@@ -25,9 +25,9 @@ const (
 )
 
 func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
-	clause := app.Command("analyze", "Report on the traffic in a capture or a text trace.")
+	clause := app.Command("analyze", "Report on the traffic in a capture, a text trace or a file of polls.")
 	var paths fileList
-	clause.Arg("file", "A capture or a trace of `seconds bytes`; - is standard input. Several are read as one.").Required().SetValue(&paths)
+	clause.Arg("file", "A capture, a trace of `seconds bytes`, or polls of a queue's counters; - is standard input. Several are read as one.").Required().SetValue(&paths)
 	link := addLinkFlags(clause)
 	models := clause.Flag("models", "The comparison models, with commas between, or all: "+strings.Join(modelname.All(), ", ")+".").
 		Default("replay,markov,hbsp,hd,hdn,hdh,md1n,gaussian").String()
@@ -55,9 +55,11 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 			Beside: func(task func()) { go task() },
 		})
 		r.Queue, r.Notes = paths.String(), append(r.Notes, trace.Notes...)
-		// These three describe the file, as any other tool would count it.
-		r.Traffic.Packets, r.Traffic.Bytes = maybe.Of(float64(trace.Packets)), maybe.Of(float64(trace.Bytes))
-		r.Traffic.Duration = maybe.Of(trace.Duration)
+		if trace.Packets > 0 {
+			// These three describe the file, as any other tool would count it.
+			r.Traffic.Packets, r.Traffic.Bytes = maybe.Of(float64(trace.Packets)), maybe.Of(float64(trace.Bytes))
+			r.Traffic.Duration = maybe.Of(trace.Duration)
+		}
 
 		if *page != "" {
 			if err := writePage(*page, r); err != nil {

@@ -88,7 +88,12 @@ func (f *linkFlags) target(base report.Target) report.Target {
 
 // snapshot returns a file's arrivals as the window of the flags' queue.
 func (f *linkFlags) snapshot(arrivals window.Arrivals) (*window.Snapshot, error) {
-	s := &window.Snapshot{Arrivals: arrivals, Target: f.target(report.Target{Loss: defaultLossTarget})}
+	return f.complete(&window.Snapshot{Arrivals: arrivals})
+}
+
+// complete gives a file's evidence the flags' link and target.
+func (f *linkFlags) complete(s *window.Snapshot) (*window.Snapshot, error) {
+	s.Target = f.target(report.Target{Loss: defaultLossTarget})
 	s.Link = report.Link{
 		Rate:   maybe.Positive(f.rate),
 		Buffer: maybe.Positive(f.buffer.InBytes(f.rate, s.PacketSize().Or(window.AssumedPacket))),

@@ -49,11 +49,27 @@ func inputFlags(clause *kingpin.CmdClause) *input {
 	clause.Flag("time-unit", "The unit of a text trace's times: s, ms, us, ns, or days for a spreadsheet's dates.").
 		PlaceHolder("UNIT").EnumVar(&in.timeUnit, "s", "ms", "us", "ns", "days")
 	clause.Flag("decimal-mark", "The decimal mark of a text trace: point or comma.").PlaceHolder("MARK").EnumVar(&in.decimalMark, "point", "comma")
+	clause.Flag("size-is", "What the sizes in a text file are: packet for one on each line; or, for polls, counter, interval or rate.").
+		PlaceHolder("KIND").EnumVar((*string)(&o.Polls.SizeIs), "packet", "counter", "interval", "rate")
+	clause.Flag("size-unit", "The unit of the sizes in a file of polls, such as B, kB, bit/s or Mbit/s.").PlaceHolder("UNIT").StringVar(&o.Polls.SizeUnit)
+	clause.Flag("packets-column", "The column of a file of polls that counts packets, or none.").PlaceHolder("COLUMN").StringVar(&o.Polls.PacketsColumn)
+	clause.Flag("drops-column", "The column that counts drops, or none.").PlaceHolder("COLUMN").StringVar(&o.Polls.DropsColumn)
+	clause.Flag("depth-column", "The column that holds the queue's depth, or none.").PlaceHolder("COLUMN").StringVar(&o.Polls.DepthColumn)
+	clause.Flag("depth-unit", "The unit of that depth: bytes or packets.").PlaceHolder("UNIT").EnumVar(&o.Polls.DepthUnit, "bytes", "packets")
 	return in
 }
 
-// read reads the files as one trace, with a progress bar if standard error is a terminal.
+// read reads the files as one trace of packets.
 func (in *input) read(ctx context.Context, paths []string, slot time.Duration) (*capture.Trace, error) {
+	trace, err := in.readAny(ctx, paths, slot)
+	if err == nil && len(trace.Polls.Intervals) > 0 {
+		return nil, fmt.Errorf("%s holds polls, and this needs packets; give a capture, or --size-is packet if each line is one", paths[0])
+	}
+	return trace, err
+}
+
+// readAny reads packets or polls, with a progress bar if standard error is a terminal.
+func (in *input) readAny(ctx context.Context, paths []string, slot time.Duration) (*capture.Trace, error) {
 	collectLate()
 	options := in.options
 	options.Slot, options.Direction = slot, config.Direction(in.direction)
@@ -80,9 +96,13 @@ func (in *input) read(ctx context.Context, paths []string, slot time.Duration) (
 // window reads the files as the window of the flags' queue. Of two directions it
 // takes the busier, unless the other misses the loss target by more.
 func (in *input) window(ctx context.Context, paths []string, link *linkFlags) (*capture.Trace, *window.Snapshot, error) {
-	trace, err := in.read(ctx, paths, link.chooseSlot())
+	trace, err := in.readAny(ctx, paths, link.chooseSlot())
 	if err != nil {
 		return nil, nil, err
+	}
+	if len(trace.Polls.Intervals) > 0 {
+		snapshot, err := link.complete(&window.Snapshot{Polls: trace.Polls})
+		return trace, snapshot, err
 	}
 	snapshot, err := link.snapshot(trace.Arrivals)
 	if err != nil || trace.Quieter == nil || in.side != "" {

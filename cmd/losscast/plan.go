@@ -21,7 +21,7 @@ func httpConfigFlag(clause *kingpin.CmdClause) *string {
 func planCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
 	clause := app.Command("plan", "Find the rate and buffer that meet a target.")
 	var sources fileList
-	clause.Arg("source", "Captures or traces, or a queue of a running agent: http://router:10094#wan.").Required().SetValue(&sources)
+	clause.Arg("source", "Captures, traces or files of polls, or a queue of a running agent: http://router:10094#wan.").Required().SetValue(&sources)
 	link := addLinkFlags(clause)
 	var admit string
 	unitFlag(clause.Flag("admit", "Also answer whether this further trace fits on the link.").PlaceHolder("FILE"), &admit, parseFileName)

@@ -130,12 +130,6 @@ func (r *traceReader) countPacket(p *record.Packet, f sides.Packet) {
 	r.count(p.Interface.Number+1, p.Time, lane, wire)
 }
 
-func (r *traceReader) countRow(at int64, size int) {
-	r.tally.packets++
-	r.tally.bytes += uint64(size)
-	r.count(0, at, sides.Stray, r.sizer.Whole(size))
-}
-
 func (r *traceReader) count(source int, at int64, lane sides.Lane, wire frame.Wire) {
 	t := &r.tally
 	t.lanes[lane].add(laneTally{frames: uint64(wire.Frames), bytes: uint64(wire.Bytes), largest: wire.Largest})

@@ -411,3 +411,14 @@ func TestTZSPCountsTheInnerFrame(t *testing.T) {
 	tails := each(plain, func(_ int, p *filePacket) { p.length, p.data[ipStart+7] = p.length-116, 15 })
 	wantTraffic(t, traceOf(t, Options{}, ethernetPcap(heads, tails)), sent, unwrapped)
 }
+
+func TestBothDirectionsOfATextTraceAreParted(t *testing.T) {
+	down, up := poisson(1, 600, between(1, 2)), poisson(2, 500, between(2, 1))
+	for header, address := range map[string]string{"Time,Source,Destination,Length": "192.0.2.%d", "frame.time_epoch,eth.src,eth.dst,frame.len": "02:00:00:00:00:%02d"} {
+		text := []byte(header + "\n")
+		for _, p := range interleave(down, up) {
+			text = fmt.Appendf(text, "%d.%06d,"+address+","+address+",%d\n", p.at/time.Second, p.at%time.Second/time.Microsecond, p.data[11], p.data[5], p.length)
+		}
+		wantTraffic(t, traceOf(t, Options{}, text), down, "from "+fmt.Sprintf(address, 1))
+	}
+}

@@ -1,4 +1,4 @@
-// Package file counts the packets in captures and in text traces.
+// Package file counts the packets in captures and in text traces, and reads files of polls.
 package file
 
 import (
@@ -13,9 +13,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/losscast/losscast/capture/internal/file/polls"
 	"github.com/losscast/losscast/capture/internal/file/record"
 	"github.com/losscast/losscast/capture/internal/file/stream"
-	"github.com/losscast/losscast/capture/internal/file/text"
+	"github.com/losscast/losscast/capture/internal/file/table"
 	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/capture/internal/frame"
 	"github.com/losscast/losscast/config"
@@ -46,10 +47,14 @@ type Options struct {
 	TimeColumn, SizeColumn string // a name, or a number from 1
 	TimeUnit               time.Duration
 	DecimalMark            byte
+	Polls                  PollOptions // if any is set, the lines are polls unless it says that they are packets
 
 	// Progress, if set, is told the bytes read so far and their total, which is 0 for a pipe.
 	Progress func(read, total int64)
 }
+
+// PollOptions says what the columns of a file of polls hold, where their names and values do not.
+type PollOptions = polls.Options
 
 func (o *Options) check() error {
 	switch {
@@ -61,12 +66,12 @@ func (o *Options) check() error {
 		return fmt.Errorf("an overhead of %d is out of range; give -1000 to 1000 bytes", o.Overhead)
 	case !slices.Contains([]config.Direction{"", config.In, config.Out, config.Both}, o.Direction):
 		return fmt.Errorf("there is no direction %q; give in, out or both", o.Direction)
-	case o.TimeUnit < 0 || o.TimeUnit > text.Day:
+	case o.TimeUnit < 0 || o.TimeUnit > table.Day:
 		return fmt.Errorf("a time unit of %v is out of range; give at most a day", o.TimeUnit)
 	case o.DecimalMark != 0 && o.DecimalMark != '.' && o.DecimalMark != ',':
 		return fmt.Errorf("%q is no decimal mark; give a point or a comma", o.DecimalMark)
 	}
-	return nil
+	return o.Polls.Check()
 }
 
 // Trace is what some files held.
@@ -75,6 +80,8 @@ type Trace struct {
 	// Quieter is set if a capture holds both directions of a link. It is the trace of
 	// the one with fewer bytes, and Arrivals holds only the other.
 	Quieter *Trace
+	// Polls is set instead of Arrivals if the files hold readings of a queue's counters. Packets and Bytes are then 0.
+	Polls window.Polls
 
 	// The chosen records and their original lengths, in both directions, before any is split or unwrapped.
 	Packets, Bytes uint64
@@ -194,6 +201,7 @@ type traceReader struct {
 	whole   *timeline.Stretch  // of those before it
 	mirror  mirrorTally
 	tally   tally
+	polled  []*polls.File
 	files   []fileSpan
 	notes   report.Notes
 
@@ -231,7 +239,7 @@ func (r *traceReader) readPath(path string, watch *watcher) error {
 func (r *traceReader) readFile(name string, source io.Reader) error {
 	in, err := stream.Open(source)
 	if err == nil {
-		if head, _ := in.Peek(record.HeadSize); record.Detect(head) && !text.Marked(head) {
+		if head, _ := in.Peek(record.HeadSize); record.Detect(head) && !table.Marked(head) {
 			err = r.readCapture(in)
 		} else {
 			err = r.readText(name, in)
@@ -254,6 +262,9 @@ func (r *traceReader) closeFile(name string, cutOff bool) {
 }
 
 func (r *traceReader) readCapture(in *stream.Stream) error {
+	if r.options.Polls != (PollOptions{}) && r.options.Polls.SizeIs != polls.Packet {
+		return errors.New("the flags for polls need a text file, and this is a capture")
+	}
 	if !r.survey.done {
 		head, _ := in.Peek(surveyBytes) // an error comes back when the walk reaches it
 		r.survey = takeSurvey(r.options, head[:min(len(head), surveyBytes)])
@@ -261,19 +272,5 @@ func (r *traceReader) readCapture(in *stream.Stream) error {
 	summary, err := record.Walk(in, r.countBatch)
 	r.tally.metadata += summary.Metadata
 	r.endFile()
-	return err
-}
-
-func (r *traceReader) readText(name string, in *stream.Stream) error {
-	o := r.options
-	// An empty file is neither, and may be the last of a rotation.
-	if head, _ := in.Peek(1); len(head) > 0 && (r.selective || o.ERSPAN) {
-		return errors.New("--interface, --direction, --filter and --erspan need a capture, and this is not pcap, pcapng or ERF")
-	}
-	options := text.Options{TimeColumn: o.TimeColumn, SizeColumn: o.SizeColumn, TimeUnit: o.TimeUnit, DecimalMark: o.DecimalMark}
-	notes, err := text.Read(in, options, r.countRow)
-	for _, note := range notes {
-		r.notes.Add(report.InputFile, "%s: %s", name, note)
-	}
 	return err
 }

@@ -20,12 +20,11 @@ const earliestDate = 1e8 * int64(time.Second)
 const leastParted = 200
 
 func (r *traceReader) finish() (*Trace, error) {
+	if len(r.polled) > 0 {
+		return r.finishPolls()
+	}
 	if err := r.checkChoice(); err != nil {
-		name := r.files[0].name
-		if len(r.files) > 1 {
-			name = fmt.Sprintf("%s and %d more", name, len(r.files)-1)
-		}
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, fmt.Errorf("%s: %w", r.fileNames(), err)
 	}
 	var volume sides.Volume
 	for lane, t := range r.tally.lanes {

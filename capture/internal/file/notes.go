@@ -56,22 +56,35 @@ func list(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-func (r *traceReader) noteFiles() {
-	var cutOff, empty []string
-	var filled []fileSpan
+func (r *traceReader) fileNames() string {
+	if len(r.files) > 1 {
+		return fmt.Sprintf("%s and %d more", r.files[0].name, len(r.files)-1)
+	}
+	return r.files[0].name
+}
+
+func (r *traceReader) noteCutOff() {
+	var cutOff []string
 	for _, file := range r.files {
-		switch {
-		case file.cutOff:
+		if file.cutOff {
 			cutOff = append(cutOff, file.name)
-		case file.Empty():
-			empty = append(empty, file.name)
-		}
-		if !file.Empty() {
-			filled = append(filled, file)
 		}
 	}
 	if len(cutOff) > 0 {
-		r.notes.Add(report.InputFile, "%s: cut off in the middle of a record. The report covers the packets before that.", list(cutOff))
+		r.notes.Add(report.InputFile, "%s: cut off in the middle of a record. The report covers what comes before that.", list(cutOff))
+	}
+}
+
+func (r *traceReader) noteFiles() {
+	r.noteCutOff()
+	var empty []string
+	var filled []fileSpan
+	for _, file := range r.files {
+		if !file.Empty() {
+			filled = append(filled, file)
+		} else if !file.cutOff {
+			empty = append(empty, file.name)
+		}
 	}
 	if len(empty) > 0 {
 		r.notes.Add(report.InputFile, "%s: no packet was counted.", list(empty))

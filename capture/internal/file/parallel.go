@@ -21,7 +21,7 @@ const (
 // start, the file will then say exactly what is wrong.
 func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bool {
 	info, err := file.Stat()
-	if err != nil || !info.Mode().IsRegular() {
+	if err != nil || !info.Mode().IsRegular() || r.options.Polls != (PollOptions{}) {
 		return false
 	}
 	n := int(min(info.Size()/leastPart, int64(runtime.GOMAXPROCS(0)), mostParts))

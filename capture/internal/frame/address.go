@@ -40,3 +40,20 @@ func (f Frame) Neighbour() uint64 {
 	}
 	return binary.BigEndian.Uint64(f.Header[6:]) >> 16
 }
+
+// Between returns a frame that has just these addresses, which are two MACs or two
+// IP addresses of one version. With any others it has none. It reuses header's memory.
+func Between(header, source, destination []byte, length int) Frame {
+	f, header := Frame{Link: Raw, Length: length}, header[:0]
+	switch {
+	case len(source) != len(destination):
+	case len(source) == 6:
+		f.Link, header = Ethernet, append(append(header, destination...), source...)
+	case len(source) == 4:
+		header = append(append(append(header, []byte{0: 4 << 4, 11: 0}...), source...), destination...)
+	case len(source) == 16:
+		header = append(append(append(header, []byte{0: 6 << 4, 7: 0}...), source...), destination...)
+	}
+	f.Header = header
+	return f
+}

@@ -9,12 +9,29 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/losscast/losscast/capture/internal/file/stream"
+	"github.com/losscast/losscast/capture/internal/file/table"
 )
+
+type Options = table.Options
+
+func readAll(content string, options Options, add func(Packet)) (notes []string, err error) {
+	options.NamesValue = NamesSize
+	t, err := table.Open(stream.New(strings.NewReader(content)), options)
+	if t == nil {
+		return nil, err
+	}
+	trace, err := Open(t, options)
+	if err == nil {
+		err = trace.Read(add)
+	}
+	return t.Notes, err
+}
 
 // read lists the rows as "time:size", with times counted from the first.
 func read(content string, options Options) (rows string, first int64, notes []string, err error) {
 	var list []string
-	notes, err = Read(stream.New(strings.NewReader(content)), options, func(at int64, size int) {
+	notes, err = readAll(content, options, func(p Packet) {
+		at, size := p.At, p.Size
 		if len(list) == 0 {
 			first = at
 		}
@@ -70,6 +87,7 @@ var forms = []struct {
 	{name: "missing values", content: "time,bytes\n#N/A,64\n0.5,1500\nn/a,n/a\n0.6,NA\n0.75,64\n,64\n2.001,576\n", note: "left out: 4 of 7, the first at line 2."},
 	{name: "missing between spaces", content: "0.5 1500\nNaN 64\n0.6\n0.75 64\n2.001 576\n", note: "left out: 2 of 5"},
 	{name: "a spreadsheet's error", content: "#DIV/0!,64\n0.5,1500\n0.75,64\n2.001,576\n", note: "left out: 1 of 4"},
+	{name: "a footer", content: plain + "Total 2140\nEnd\n", note: "footers, from line 4 on"},
 	{name: "Export-Csv", content: "#TYPE System.Object\r\n\"Length\",\"TimeUs\"\r\n\"1500\",\"500000\"\r\n\"64\",\"750000\"\r\n\"576\",\"2001000\"\r\n"},
 	{name: "Format-Table", content: "\nTime                       Length\n----                       ------\n" +
 		"1/2/2026 11:59:59.500 PM     1500\n1/2/2026 11:59:59.750 PM       64\n1/3/2026 12:00:01.001 AM      576\n"},
@@ -84,10 +102,10 @@ var forms = []struct {
 	{name: "numbered, without a header", content: "1\t\t0.5\t1500\n2\tx\t0.75\t64\n3\tx\t2.001\t576\n", note: "column 4 for the size"},
 	{name: "title with a number", content: "Trace 7\n" + plain, note: `line 1, "Trace 7", was taken for a title`},
 	{name: "title in a cell", content: "Report,\n0.5,1500\n0.75,64\n2.001,576\n"},
-	{name: "columns by name", content: "a,b,c\n1500,9,500\n64,9,750\n576,9,2001\n", options: Options{TimeColumn: "C", SizeColumn: "a", TimeUnit: time.Millisecond}},
-	{name: "columns by number", content: "1500 80 0.5\n64 443 0.75\n576 22 2.001\n", options: Options{TimeColumn: "3", SizeColumn: "1"}},
+	{name: "columns by name", content: "a,b,c\n1500,9,500\n64,9,750\n576,9,2001\n", options: Options{TimeColumn: "C", ValueColumn: "a", TimeUnit: time.Millisecond}},
+	{name: "columns by number", content: "1500 80 0.5\n64 443 0.75\n576 22 2.001\n", options: Options{TimeColumn: "3", ValueColumn: "1"}},
 	{name: "mark by option", content: "\"1,500\",1500\n\"1,750\",64\n\"3,001\",576\n", options: Options{DecimalMark: ','}},
-	{name: "spreadsheet dates", content: "46000.00000578704 1500\n46000.000008680556 64\n46000.00002315972 576\n", options: Options{TimeUnit: Day}},
+	{name: "spreadsheet dates", content: "46000.00000578704 1500\n46000.000008680556 64\n46000.00002315972 576\n", options: Options{TimeUnit: table.Day}},
 }
 
 func TestForms(t *testing.T) {
@@ -153,7 +171,7 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 	const choices = `no column "size"; give a number from 1 to 2, or "time", or "len"`
-	if _, _, _, err := read("time,len\n0.5,64\n", Options{SizeColumn: "size"}); err == nil || !strings.Contains(err.Error(), choices) {
+	if _, _, _, err := read("time,len\n0.5,64\n", Options{ValueColumn: "size"}); err == nil || !strings.Contains(err.Error(), choices) {
 		t.Errorf("error is %v", err)
 	}
 }
@@ -174,8 +192,9 @@ func FuzzRead(f *testing.F) {
 		f.Add(form.content)
 	}
 	f.Fuzz(func(t *testing.T, content string) {
-		_, _ = Read(stream.New(strings.NewReader(content)), Options{}, func(at int64, size int) {
-			if at <= -maxTime || at >= maxTime || size < 0 || size > maxSize {
+		_, _ = readAll(content, Options{}, func(p Packet) {
+			at, size := p.At, p.Size
+			if at <= -1<<62 || at >= 1<<62 || size < 0 || size > table.MaxCount {
 				t.Fatalf("%d bytes at %d", size, at)
 			}
 		})

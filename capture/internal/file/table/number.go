@@ -1,4 +1,4 @@
-package text
+package table
 
 import (
 	"bytes"
@@ -10,12 +10,15 @@ import (
 )
 
 const (
-	maxSize = 1 << 30
-	maxTime = 1 << 62 // nanoseconds; the year 2116
+	// MaxCount is the largest number that ParseCount takes.
+	MaxCount = 1 << 30
+	maxTime  = 1 << 62 // nanoseconds; the year 2116
 
 	// Day is the unit of a spreadsheet's dates, which count from the end of 1899.
 	Day        = 24 * time.Hour
 	daysTo1970 = 25569
+
+	year2000, year2100 = 946684800, 4102444800 // in seconds since 1970
 )
 
 // decimal is a number read without rounding: a float64 cannot hold the
@@ -59,7 +62,7 @@ func (d decimal) nanoseconds(unit time.Duration) (int64, bool) {
 var (
 	otherSigns = strings.NewReplacer("\u2212", "-", "\u00a0", " ", "\u202f", " ", "\u2009", " ", "\xa0", " ", "’", " ", "'", " ")
 	// In these, the decimal mark is a point and the thousands are apart by spaces.
-	wellFormed = pattern(`^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?: \d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?$`)
+	wellFormed = Pattern(`^[-+]?(?:(?:\d+|[1-9]\d{0,2}(?: \d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?$`)
 )
 
 // canonical rewrites a number that has a sign, an exponent or grouped thousands
@@ -95,9 +98,49 @@ func parseNumber(cell []byte, mark byte) (d decimal, negative, ok bool) {
 	return d, negative, ok && n == len(digits)
 }
 
-func parseSize(cell []byte, mark byte) (int, bool) {
+// ParseCount reads a whole number up to MaxCount, given the decimal mark.
+func ParseCount(cell []byte, mark byte) (int, bool) {
 	d, negative, ok := parseNumber(cell, mark)
-	return int(d.whole), ok && !negative && d.billionths == 0 && d.whole <= maxSize
+	return int(d.whole), ok && !negative && d.billionths == 0 && d.whole <= MaxCount
+}
+
+// Quantity is a number that is not negative, with the unit that followed it in its cell.
+type Quantity struct {
+	Whole    uint64 // exact, as a 64-bit counter needs
+	Fraction float64
+	Unit     string
+}
+
+// Float returns the number.
+func (q Quantity) Float() float64 { return float64(q.Whole) + q.Fraction }
+
+// ParseQuantity reads a number below 2⁶⁴, such as 1,234.5 or "2.25 Mbit/s", given the decimal mark.
+func ParseQuantity(cell []byte, mark byte) (Quantity, bool) {
+	number, unit := cutUnit(cell)
+	digits, negative := number, false
+	if _, n := scanDigits(number); n < len(number) {
+		var ok bool
+		digits, negative, ok = canonical(number, mark)
+		if !ok {
+			return Quantity{}, false
+		}
+	}
+	whole, fraction, _ := strings.Cut(string(digits), ".")
+	q := Quantity{Unit: string(unit)}
+	if fraction != "" {
+		q.Fraction, _ = strconv.ParseFloat("."+fraction, 64) // canonical has checked the digits
+	}
+	var err error
+	q.Whole, err = strconv.ParseUint(whole, 10, 64)
+	return q, err == nil && (!negative || q.Float() == 0)
+}
+
+func cutUnit(cell []byte) (number, unit []byte) {
+	end := len(cell)
+	for end > 0 && (cell[end-1]|0x20-'a' < 26 || cell[end-1] == '/' || cell[end-1] == '%') {
+		end--
+	}
+	return bytes.TrimRight(cell[:end], " \u00a0\u202f"), cell[end:]
 }
 
 var (

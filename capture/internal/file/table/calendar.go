@@ -1,8 +1,9 @@
-package text
+package table
 
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -18,7 +19,7 @@ var (
 	// Each of these is a date written day first, and the same written month first.
 	doubtfulLayouts = [][2]string{{"2/1/2006", "1/2/2006"}, {"2/1/06", "1/2/06"}, {"2-1-2006", "1-2-2006"}}
 
-	timeSuffix = pattern(`^(?i:([AP])M\b)? *(?:(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?(?: [A-Z]+)?|(\pL[\pL. ]*))?$`)
+	timeSuffix = Pattern(`^(?i:([AP])M\b)? *(?:(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?(?: [A-Z]+)?|(\pL[\pL. ]*))?$`)
 )
 
 // calendar reads dates and times of day. What stands before and after the clock
@@ -38,7 +39,12 @@ type calendar struct {
 // parse returns nanoseconds since 1970. A time without a zone is taken as UTC.
 // Without a date, or with a doubtful one, it counts from the first midnight.
 func (c *calendar) parse(cell []byte) (int64, error) {
+	cell, _, _ = bytes.Cut(cell, []byte(" - ")) // a range of times counts from its start
 	colon := bytes.IndexByte(cell, ':')
+	// A spreadsheet leaves out the seconds. Without a date, that could be minutes and seconds.
+	if colon > len("1/1/26") && len(cell) >= colon+3 && (len(cell) == colon+3 || cell[colon+3] == ' ' || cell[colon+3] == 'Z' || cell[colon+3] == '+') {
+		cell = slices.Concat(cell[:colon+3], []byte(":00"), cell[colon+3:])
+	}
 	if colon < 1 || len(cell) < colon+6 || cell[colon+3] != ':' {
 		return 0, errNoTime
 	}

@@ -1,4 +1,4 @@
-package text
+package table
 
 import (
 	"bytes"
@@ -10,8 +10,8 @@ const separators = "\t;| ,"
 
 // spacedTime matches a time that has spaces or a comma in it, and that tshark
 // and PowerShell leave without quotes all the same.
-var spacedTime = pattern(`^(?:[A-Z][a-z]{2} +\d\d?, \d{4} |\d{1,4}[-/.]\d\d?[-/.]\d{1,4} )?` +
-	`\d\d?:\d\d:\d\d(?:\.\d+)?(?: [AP]M\b)?(?: (?:UTC|[A-Z]{2,4}T|[+-]\d\d:?\d\d)\b)?`)
+var spacedTime = Pattern(`^(?:[A-Z][a-z]{2} +\d\d?, \d{4} |\d{1,4}[-/.]\d\d?[-/.]\d{1,4} )?` +
+	`\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\b(?: [AP]M\b)?(?: (?:UTC|[A-Z]{2,4}T|[+-]\d\d:?\d\d)\b)?`)
 
 // dialect is how a line is cut into cells. encoding/csv knows no runs of spaces,
 // and allocates for every row.

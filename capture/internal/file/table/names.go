@@ -1,4 +1,4 @@
-package text
+package table
 
 import (
 	"slices"
@@ -6,12 +6,13 @@ import (
 	"time"
 )
 
-// A heading is the words of a column's name, in lower case.
-type heading []string
+// A Heading is the words of a column's name, in lower case.
+type Heading []string
 
-var wordPattern = pattern(`\p{Lu}?\p{Ll}+|\pL+|\d+`)
+var wordPattern = Pattern(`\p{Lu}?\p{Ll}+|\pL+|\d+`)
 
-func headingOf(cell []byte) heading {
+// HeadingOf cuts a name into words.
+func HeadingOf(cell []byte) Heading {
 	// A lone byte B5 is the micro sign in Windows' code pages.
 	words := wordPattern().FindAllString(strings.ToValidUTF8(string(cell), "u"), -1)
 	for i, word := range words {
@@ -23,11 +24,6 @@ func headingOf(cell []byte) heading {
 var (
 	fillerWords = strings.Fields("frame packet pkt ws col cls in of on arrival wire original orig relative rel absolute abs utc unix date")
 	timeWords   = strings.Fields("time times timestamp stamp datetime epoch elapsed ts t")
-	sizeWords   = strings.Fields("len length size sizes bytes byte octets b")
-
-	// These mark a column that looks like the right one, and is not.
-	gapWords      = strings.Fields("delta gap interarrival inter iat dt duration")
-	notBytesWords = strings.Fields("bit bits k ki m mi kb kib mb mib kbit kbits mbit mbits kbytes kilobytes megabytes bps kbps mbps cap caplen captured")
 
 	unitWords = map[time.Duration][]string{
 		time.Nanosecond:  strings.Fields("ns nsec nanos nanosecond nanoseconds"),
@@ -40,12 +36,13 @@ var (
 	}
 )
 
-func (h heading) has(words []string) bool {
+// Has reports whether the heading has any of the words.
+func (h Heading) Has(words []string) bool {
 	return slices.ContainsFunc(h, func(word string) bool { return slices.Contains(words, word) })
 }
 
 // unit returns the unit of time that the heading names last, or 0.
-func (h heading) unit() time.Duration {
+func (h Heading) unit() time.Duration {
 	for _, word := range slices.Backward(h) {
 		for unit, words := range unitWords {
 			if slices.Contains(words, word) {
@@ -57,7 +54,7 @@ func (h heading) unit() time.Duration {
 }
 
 // only reports whether the heading has words that fit, and otherwise just filler.
-func (h heading) only(fits func(word heading) bool) bool {
+func (h Heading) only(fits func(word Heading) bool) bool {
 	found := false
 	for i, word := range h {
 		if fits(h[i : i+1]) {
@@ -69,10 +66,11 @@ func (h heading) only(fits func(word heading) bool) bool {
 	return found
 }
 
-func (h heading) namesTime() bool {
-	return h.only(func(word heading) bool { return word.has(timeWords) || word.unit() != 0 })
+func (h Heading) namesTime() bool {
+	return h.only(func(word Heading) bool { return word.Has(timeWords) || word.unit() != 0 })
 }
 
-func (h heading) namesSize() bool {
-	return h.only(func(word heading) bool { return word.has(sizeWords) })
+// Only reports whether the heading has some of the words, and otherwise just filler such as "frame" or "in".
+func (h Heading) Only(words []string) bool {
+	return h.only(func(word Heading) bool { return word.Has(words) })
 }

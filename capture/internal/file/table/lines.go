@@ -1,4 +1,4 @@
-package text
+package table
 
 import (
 	"bytes"
@@ -21,7 +21,7 @@ const (
 )
 
 func lineTooLong(number int) error {
-	return fmt.Errorf("line %d is longer than the limit of %d KiB; a text trace has one packet on each line", number, maxLine>>10)
+	return fmt.Errorf("line %d is longer than the limit of %d KiB; a text trace has one packet or one poll on each line", number, maxLine>>10)
 }
 
 // Marked reports whether a file starts as only text does: with a byte-order
@@ -137,9 +137,10 @@ func quotedRow(text []byte, last bool) (length int, open bool) {
 }
 
 // missingValue matches the ways in which programs write that a cell has no value.
-var missingValue = pattern(`^(?i:|-+|\?|nan|nat|<?n/?a>?|null|nil|none|\\N|#N/?[AVD]|#[\p{L}/0]+[!?])$`)
+var missingValue = Pattern(`^(?i:|-+|\?|nan|nat|<?n/?a>?|null|nil|none|\\N|#N/?[AVD]|#[\p{L}/0]+[!?])$`)
 
-func isMissing(cell []byte) bool { return missingValue().Match(cell) }
+// IsMissing reports whether a cell says that it has no value.
+func IsMissing(cell []byte) bool { return missingValue().Match(cell) }
 
 type line struct {
 	number int
@@ -194,7 +195,7 @@ func isBlank(text []byte) bool {
 }
 
 // spreadsheetError matches #N/A, #DIV/0! and their like, which are cells and not comments.
-var spreadsheetError = pattern(`^#(?:N/?[AVD]\b|[\p{Lu}/0]+[!?])`)
+var spreadsheetError = Pattern(`^#(?:N/?[AVD]\b|[\p{Lu}/0]+[!?])`)
 
 func isComment(text []byte) bool {
 	for i, c := range text {

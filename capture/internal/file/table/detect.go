@@ -1,4 +1,4 @@
-package text
+package table
 
 import (
 	"bytes"
@@ -9,7 +9,7 @@ import (
 
 const (
 	maxColumns = 256
-	maxTitles  = 100 // lines above the first packet
+	maxTitles  = 100 // lines above the first row
 )
 
 type row struct {
@@ -24,7 +24,7 @@ func (r row) cell(column int) []byte {
 	return nil
 }
 
-// values counts the cells that could be a time or a size, up to 2.
+// values counts the cells that could be a time or a number, up to 2.
 func (r row) values() int {
 	n := 0
 	for _, cell := range r.cells {
@@ -38,21 +38,33 @@ func (r row) values() int {
 	return n
 }
 
-// isNumber is false of "1,", which is rather a number and a separator.
-func isNumber(cell []byte) bool {
+// IsNumber reports whether a cell is a number with either decimal mark. It is false of "1,", which is rather a number and a separator.
+func IsNumber(cell []byte) bool {
 	if bytes.HasSuffix(cell, []byte(",")) {
 		return false
 	}
 	_, _, point := parseNumber(cell, '.')
 	_, _, comma := parseNumber(cell, ',')
-	return point || comma
+	if point || comma {
+		return true
+	}
+	_, err := strconv.ParseUint(string(cell), 10, 64) // which may have a twentieth digit
+	return err == nil
 }
 
-func isValue(cell []byte) bool { return isNumber(cell) || isClock(cell) }
+var trafficUnit = Pattern(`^(?i:[kmgt]?i?(?:b|bits?|bytes?)(?:ps|/s)?)$`)
 
-func isSize(cell []byte) bool {
-	_, point := parseSize(cell, '.')
-	_, comma := parseSize(cell, ',')
+func isValue(cell []byte) bool {
+	if number, unit := cutUnit(cell); len(unit) > 0 && trafficUnit().Match(unit) {
+		cell = number
+	}
+	return IsNumber(cell) || isClock(cell)
+}
+
+// IsCount reports whether ParseCount takes a cell with either decimal mark.
+func IsCount(cell []byte) bool {
+	_, point := ParseCount(cell, '.')
+	_, comma := ParseCount(cell, ',')
 	return point || comma
 }
 
@@ -61,30 +73,29 @@ func isClock(cell []byte) bool {
 	return err == nil
 }
 
-// table is the sample as one dialect cuts it.
-type table struct {
+// grid is the sample as one dialect cuts it.
+type grid struct {
 	dialect
-	titles   []row
-	header   row       // without cells if there is none
-	headings []heading // the header's, with those of a row of units
-	body     []row
-	score    int
+	titles []row
+	header row // without cells if there is none
+	body   []row
+	score  int
 }
 
-// bestTable tries each separator. A header of known names decides; failing
-// that, the number of lines that could be packets.
-func bestTable(lines []line, options Options) *table {
-	var best *table
+// bestGrid tries each separator. A header of known names decides; failing
+// that, the number of lines that could be rows.
+func bestGrid(lines []line, options Options) *grid {
+	var best *grid
 	for _, separator := range []byte(separators) {
-		if t := newTable(lines, separator, options); best == nil || t.score > best.score {
+		if t := newGrid(lines, separator, options); best == nil || t.score > best.score {
 			best = t
 		}
 	}
 	return best
 }
 
-func newTable(lines []line, separator byte, options Options) *table {
-	t := &table{dialect: dialect{separator: separator}}
+func newGrid(lines []line, separator byte, options Options) *grid {
+	t := &grid{dialect: dialect{separator: separator}}
 	t.spacedTimes = slices.ContainsFunc(lines, t.cutsTime)
 	var rows []row
 	for _, l := range lines {
@@ -102,7 +113,7 @@ func newTable(lines []line, separator byte, options Options) *table {
 }
 
 // cutsTime reports whether the separator would cut a time on the line in two.
-func (t *table) cutsTime(l line) bool {
+func (t *grid) cutsTime(l line) bool {
 	for rest, found := l.text, t.separator == ' ' || t.separator == ','; found; {
 		if bytes.IndexByte(spacedTime().Find(bytes.TrimSpace(rest[:min(len(rest), 80)])), t.separator) >= 0 {
 			return true
@@ -125,9 +136,9 @@ func joinUnits(cells [][]byte) (joined [][]byte) {
 }
 
 // divide sorts the rows into titles, header and body.
-func (t *table) divide(rows []row, options Options) {
+func (t *grid) divide(rows []row, options Options) {
 	top := rows[:min(len(rows), maxTitles)]
-	first := firstPacket(rows)
+	first := firstRow(rows)
 	header := slices.IndexFunc(top, func(r row) bool {
 		// In a comment, or between spaces, a sentence could pass for a header.
 		loose := t.separator == ' ' || isComment(r.text)
@@ -143,14 +154,11 @@ func (t *table) divide(rows []row, options Options) {
 		return
 	}
 	t.header, t.body = rows[header], withoutComments(rows[header+1:])
-	for _, cell := range t.header.cells {
-		t.headings = append(t.headings, headingOf(cell))
-	}
 }
 
-// firstPacket returns the place of the first row with two values where most
+// firstRow returns the place of the first row with two values where most
 // such rows have them, which a title with numbers in it is unlikely to.
-func firstPacket(rows []row) int {
+func firstRow(rows []row) int {
 	shapeOf := func(r row) (shape [2]int, ok bool) {
 		n := 0
 		for i, cell := range r.cells {
@@ -192,15 +200,17 @@ func (r row) heads(next row) bool {
 	return r.values() == 0 && len(r.cells) == len(next.cells)
 }
 
-// namesColumns reports whether the row names both a time and a size.
+// namesColumns reports whether the row names both a time and a value.
 func (r row) namesColumns(options Options) bool {
-	names := func(wanted string, known func(heading) bool) bool {
+	names := func(wanted string, known func(string) bool) bool {
 		return slices.ContainsFunc(r.cells, func(cell []byte) bool {
-			return known(headingOf(cell)) || wanted != "" && !isOrdinal(wanted) && sameName(cell, wanted)
+			return known(string(cell)) || wanted != "" && !isOrdinal(wanted) && sameName(cell, wanted)
 		})
 	}
-	return r.values() < 2 && names(options.TimeColumn, heading.namesTime) && names(options.SizeColumn, heading.namesSize)
+	return r.values() < 2 && names(options.TimeColumn, namesTime) && names(options.ValueColumn, options.NamesValue)
 }
+
+func namesTime(name string) bool { return HeadingOf([]byte(name)).namesTime() }
 
 func sameName(cell []byte, name string) bool {
 	return strings.EqualFold(string(cell), strings.TrimSpace(name))
@@ -211,8 +221,8 @@ func isOrdinal(name string) bool {
 	return err == nil
 }
 
-// most reports whether the test holds for more than half of a column's cells.
-func (t *table) most(column int, test func([]byte) bool) bool {
+// Most reports whether the test holds for more than half of a column's cells in the first rows.
+func (t *Table) Most(column int, test func([]byte) bool) bool {
 	n := 0
 	for _, r := range t.body {
 		if test(r.cell(column)) {
@@ -222,8 +232,8 @@ func (t *table) most(column int, test func([]byte) bool) bool {
 	return 2*n > len(t.body)
 }
 
-// width is the number of columns in most rows, not counting empty ones at the end.
-func (t *table) width() int {
+// usualWidth is the number of columns in most rows, not counting empty ones at the end.
+func (t *grid) usualWidth() int {
 	widths := make([]int, len(t.body))
 	for i, r := range t.body {
 		for column, cell := range r.cells {
