@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,16 +20,16 @@ func readProjectFile(tb testing.TB, path string) string {
 	return string(must(os.ReadFile(filepath.Join(testenv.Root(), path)))(tb))
 }
 
-// quickRules returns the shipped rules with each minute made a second.
-func quickRules(t *testing.T) string {
+// quickRules returns the shipped rules with each minute of waiting made a second, and the hour of saturation 15.
+func quickRules(t *testing.T, interval string) string {
 	rules := regexp.MustCompile(`(for: \d+)m`).ReplaceAllString(readProjectFile(t, "monitoring/losscast.rules.yml"), "${1}s")
-	return writeFile(t, "rules.yml", strings.ReplaceAll(rules, "interval: 30s", "interval: 500ms"))
+	return writeFile(t, "rules.yml", strings.NewReplacer("interval: 30s", "interval: "+interval, "[60m:1m]", "[15s:250ms]").Replace(rules))
 }
 
 func TestWarningComesBeforeTheFirstDrop(t *testing.T) {
 	router := testnet.NewRouter(t)
 	startAgent(t, router.Middle, "interface: wan\nwindow: 4s\ninterval: 250ms\ndelay_target: 50ms")
-	prom := startPrometheus(t, router.Middle, quickRules(t))
+	prom := startPrometheus(t, router.Middle, quickRules(t, "500ms"))
 	prom.value("up == 1")
 	firing := func(alert string) bool {
 		return len(must(prom.query(fmt.Sprintf(`ALERTS{alertname=%q,alertstate="firing"}`, alert)))(t)) > 0
@@ -69,7 +70,7 @@ func TestWarningComesBeforeTheFirstDrop(t *testing.T) {
 	if len(firsts) < 3 || firsts["warning"] >= firsts["first drop"] || firsts["warning"] >= firsts["loss alert"] {
 		t.Error("want the warning first, and then both a drop and the loss alert")
 	}
-	checkDashboard(t, prom)
+	checkDashboard(t, prom, "All queues", "One queue")
 	prom.value(`site:losscast_predicted_loss:ratio{site="lab"} > 0`)
 	prom.value(`fleet:losscast_predicted_loss:ratio > 0`)
 	prom.value(`losscast_review_error_log10 < 0`) // the load has risen since that prediction
@@ -78,23 +79,81 @@ func TestWarningComesBeforeTheFirstDrop(t *testing.T) {
 	prom.value(`losscast_prediction_valid == 1 and on () absent(ALERTS{alertname=~"LosscastLowHeadroom|LosscastPredictedLoss|LosscastObservedLoss"})`)
 }
 
-type panel struct {
-	Title   string
-	Panels  []panel
-	Targets []struct{ Expr string }
+// bulk keeps a TCP connection sending as fast as it can, until the test ends.
+func (s *sender) bulk() {
+	conn := must(s.from.Dial(s.tb.Context(), "tcp4", s.listener.Addr().String()))(s.tb)
+	s.tb.Cleanup(func() { _ = conn.Close() })
+	go func() {
+		block := make([]byte, 64<<10)
+		for {
+			if _, err := conn.Write(block); err != nil {
+				return
+			}
+		}
+	}()
 }
 
-// checkDashboard runs each of the dashboard's queries, as Grafana would for this queue.
-func checkDashboard(t *testing.T, prom *prometheus) {
+func TestAlertsCanBeLeftOn(t *testing.T) {
+	inGuest(t, func() {
+		const rate = 4e6 / 8
+		router := testnet.NewRouter(t)
+		router.Middle.Run("tc qdisc replace dev wan root cake bandwidth 4mbit diffserv3")
+		router.Server.Run("tc qdisc add dev eth0 root netem delay 20ms")
+		prom := startPrometheus(t, router.Middle, quickRules(t, "2s"))
+		prom.value("vector(1)") // the guest's clock leaps while it loads, which the agent must not see
+		startAgent(t, router.Middle, "{window: 8s, interval: 2s, queues: [{interface: wan}, {name: strict, interface: wan, delay_target: 1ms}]}")
+		prom.value("up == 1")
+		await := func(alert, queue string) {
+			t.Helper()
+			prom.value(`ALERTS{alertname=%q,queue=%q,alertstate="firing"}`, alert, queue)
+		}
+
+		s := routerSender(t, router)
+		for range 4 {
+			s.bulk()
+		}
+		time.Sleep(12 * time.Second) // asking all the while would cost the guest more than the rest of the test
+		await("LosscastPredictedDelay", "strict")
+		await("LosscastSaturated", "wan")
+		prom.value(`losscast_state{queue="wan",state="saturated"} == 1`)
+		prom.value(`losscast_observed_loss_ratio > losscast_target_loss_ratio`)
+		const unwanted = `ALERTS{alertstate="firing",alertname!~"LosscastSaturated|LosscastPredictedDelay|LosscastAgentDown"}`
+		if raised := must(prom.query("count_over_time(" + unwanted + "[1h])"))(t); len(raised) > 0 {
+			t.Errorf("a backup through healthy cake raised %v", raised)
+		}
+		checkDashboard(t, prom, "AQM")
+
+		s.keepUp(2*rate/testnet.Rate, 2)
+		time.Sleep(4 * time.Second)
+		await("LosscastObservedLoss", "wan")
+		await("LosscastClassLoss", "wan")
+		checkDashboard(t, prom, "Classes")
+	})
+}
+
+type panel struct {
+	Type, Title string
+	Targets     []struct{ Expr string }
+}
+
+// checkDashboard runs the queries in these rows of the dashboard, as Grafana would for the queue wan.
+func checkDashboard(t *testing.T, prom *prometheus, rows ...string) {
 	var dashboard struct {
 		Panels     []panel
 		Templating struct{ List []struct{ Query string } }
 	}
 	check(t, json.Unmarshal([]byte(readProjectFile(t, "monitoring/dashboard.json")), &dashboard))
 	var queries []string
-	for panels := dashboard.Panels; len(panels) > 0; panels = append(panels[1:], panels[0].Panels...) {
-		for _, target := range panels[0].Targets {
-			queries = append(queries, target.Expr)
+	var row string
+	for _, p := range dashboard.Panels {
+		if p.Type == "row" {
+			row = p.Title
+		}
+		for _, target := range p.Targets {
+			// Neither tbf nor cake counts its overflows apart from its other drops.
+			if slices.Contains(rows, row) && !strings.Contains(target.Expr, "overflow_loss") {
+				queries = append(queries, target.Expr)
+			}
 		}
 	}
 	labelValues := regexp.MustCompile(`^label_values\((.*), (\w+)\)$`)
@@ -110,7 +169,7 @@ func checkDashboard(t *testing.T, prom *prometheus) {
 			t.Errorf("no data (%v) for %s", err, query)
 		}
 	}
-	if t.Logf("%d dashboard queries", len(queries)); len(queries) < 10 {
+	if t.Logf("%d dashboard queries", len(queries)); len(queries) < 8 {
 		t.Error("too few queries were found")
 	}
 }
