@@ -16,7 +16,7 @@ const (
 	// A cache is watched in this many steps for each poll interval, but in none shorter than shortestStep.
 	stepsPerInterval = 25
 	shortestStep     = 100 * time.Millisecond
-	// No cache is shorter than this, so polls that are can date its refreshes by themselves.
+	// No known cache is shorter than this, so faster polls date its refreshes by themselves.
 	shortestAligned = time.Second
 	longestWatch    = 65 * time.Second // Onyx caches for a minute
 
@@ -101,16 +101,23 @@ func (p *devicePoller) align(ctx context.Context) {
 		return
 	}
 	a.fresh = nil
+	if interval < shortestAligned || p.failing || p.selections == nil {
+		return
+	}
+	// A lookup would come between the refresh and the poll. Its failure stays with the client.
+	if p.sinceLookup+1 >= p.lookupAfter && p.lookUp() != nil {
+		return
+	}
 	sentinel := p.busiest()
-	if interval < shortestAligned || p.failing || sentinel == nil || sentinel.meter.Refresh() > 0 {
+	if sentinel == nil || sentinel.meter.Refresh() > 0 {
 		return
 	}
 	steps := p.watch(ctx, sentinel.counters.bytes().OIDs[0])
-	switch {
-	case steps == 0:
+	switch steps {
+	case 0:
 		a.prompt, a.rest = 0, stillRest
 		return
-	case steps == 1:
+	case 1:
 		a.prompt++
 	default:
 		a.prompt = 0
@@ -127,10 +134,11 @@ func (p *devicePoller) align(ctx context.Context) {
 	}
 }
 
-// watch returns the step at which a counter moved, or 0 if it did not within an interval.
+// watch returns the step at which a counter moved, or 0 if it did not within an
+// interval and a half. The meter can date the refreshes of a longer cache by itself.
 func (p *devicePoller) watch(ctx context.Context, oid string) int {
 	step := max(p.device.PollInterval/stepsPerInterval, shortestStep)
-	end := clock.Now() + min(p.device.PollInterval+step, longestWatch)
+	end := clock.Now() + min(p.device.PollInterval*3/2+step, longestWatch)
 	first, err := p.client.Get([]string{oid})
 	for steps := 1; err == nil && clock.Now() < end && p.waitUntil(ctx, clock.Now()+step); steps++ {
 		// A failure stays with the client, and so fails the poll without a second wait.

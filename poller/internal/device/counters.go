@@ -137,7 +137,8 @@ func (c *counters) total(kind counter.Kind) maybe.Float {
 }
 
 // terms returns the values for the meter.
-func (c *counters) terms(values snmp.Values) (terms []counter.Term) {
+func (c *counters) terms(values snmp.Values) []counter.Term {
+	terms := make([]counter.Term, 0, 2*counter.Kinds)
 	for kind := range counter.Kinds {
 		used, best := c.has(kind), c.best(kind)
 		for i := range c.sources[kind] {

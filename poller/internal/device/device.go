@@ -202,12 +202,13 @@ func (p *devicePoller) results(values snmp.Values) []poll.Result {
 	incomplete, switched := false, false
 	for i, s := range p.selections {
 		result := poll.Result{Queue: p.queues[i].Name, Err: s.err}
+		result.Readings = slices.Grow(result.Readings, len(s.targets))
 		for _, t := range s.targets {
 			reading, complete := t.read(values, p.alignment.refreshed(t))
 			incomplete = incomplete || !complete && t.port != nil
 			switched = switched || t.switched(values)
 			if reading.Err != nil && t.member == "" {
-				result.Err = reading.Err
+				result.Err, result.Readings = reading.Err, nil
 			} else {
 				result.Readings = append(result.Readings, reading)
 			}

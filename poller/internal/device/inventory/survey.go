@@ -49,6 +49,11 @@ func (list Interfaces) Survey(client *snmp.Client, interfaces []*Interface, prof
 		pending = slices.DeleteFunc(pending, func(i *Interface) bool { return i.Err != nil || len(i.Queues) > 0 })
 	}
 	findWholePorts(client, profiles.Port, interfaces)
+	for _, entry := range interfaces {
+		for _, queue := range entry.Queues {
+			queue.variables, queue.moreRows = nil, nil // thousands of queues are kept for as long as they are polled
+		}
+	}
 }
 
 // tableOf returns the column that lists a profile's queues, or "" if each interface is one.
