@@ -1,9 +1,10 @@
 package file
 
 import (
+	"slices"
+
 	"github.com/losscast/losscast/capture/internal/file/record"
 	"github.com/losscast/losscast/capture/internal/file/sides"
-	"github.com/losscast/losscast/capture/internal/file/slots"
 	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/capture/internal/frame"
 )
@@ -29,13 +30,13 @@ type tally struct {
 
 // laneTally counts the frames on the wire that go one way.
 type laneTally struct {
-	frames, bytes uint64
-	outbound      uint64
-	largest       int
+	frames   uint64
+	outbound uint64
+	largest  int
 }
 
 func (t *laneTally) add(other laneTally) {
-	t.frames, t.bytes, t.outbound = t.frames+other.frames, t.bytes+other.bytes, t.outbound+other.outbound
+	t.frames, t.outbound = t.frames+other.frames, t.outbound+other.outbound
 	t.largest = max(t.largest, other.largest)
 }
 
@@ -46,6 +47,12 @@ func (r *traceReader) countBatch(batch []record.Packet) error {
 	}
 	if inspect := r.inspects(len(batch)); inspect || r.survey.unwrap || r.survey.restore {
 		r.countMirrored(batch, inspect)
+		return nil
+	}
+	if !slices.ContainsFunc(batch, func(p record.Packet) bool { return p.Interface.Link == frame.Ethernet }) {
+		for i := range batch {
+			r.countPacket(&batch[i], sides.PacketOf(&batch[i]))
+		}
 		return nil
 	}
 	var lanes [record.BatchSize]sides.Lane
@@ -61,21 +68,31 @@ func (r *traceReader) countBatch(batch []record.Packet) error {
 
 // countOrdinary does what countPacket would, for as long as the packets are plain
 // Ethernet frames in order from one interface, and returns their number. It is
-// where the time goes, so each of its loops is small enough to stay in registers.
+// where the time goes, so it keeps its counts in registers.
 func (r *traceReader) countOrdinary(batch []record.Packet, lanes []sides.Lane) int {
 	t, source, direction := &r.tally, batch[0].Interface, batch[0].Direction
 	latest, tolerance, ok := r.line.Front(source.Number + 1)
 	if !ok || t.grain > int64(r.options.Slot) || source.Link != frame.Ethernet || latest-tolerance < r.line.Earliest {
 		return 0
 	}
-	n, bytes, sizer := 0, int64(0), r.sizer
-	for ; n < len(batch); n++ {
-		p := &batch[n]
+	// Longer frames are left to countPacket, which notes each lane's largest.
+	var longest [sides.Lanes]int32
+	for lane, counted := range t.lanes {
+		longest[lane] = int32(min(counted.largest-r.sizer.Overhead, r.sizer.LongestOrdinary()))
+		if counted.largest == 0 {
+			longest[lane] = -1
+		}
+	}
+	const countBits = 16 // a batch's frames in each lane, side by side in one word
+	n, bytes, frames, sums, sizer := 0, int64(0), uint64(0), r.line.Sums, r.sizer
+	for lanes = lanes[:len(batch)]; n < len(batch); n++ {
+		p, lane := &batch[n], lanes[n]
 		// NoTime is earlier than any.
-		if !sizer.Ordinary(frame.Ethernet, int(p.Length)) || p.Time < latest-tolerance || p.Interface != source || p.Direction != direction {
+		if p.Length > longest[lane] || p.Time < latest-tolerance || p.Interface != source || p.Direction != direction {
 			break
 		}
-		bytes, latest = bytes+int64(p.Length), max(latest, p.Time)
+		bytes, latest, frames = bytes+int64(p.Length), max(latest, p.Time), frames+1<<(countBits*lane&63)
+		sums[lane].Add(p.Time, sizer.Whole(int(p.Length)).Bytes)
 	}
 	if n == 0 {
 		return 0
@@ -84,27 +101,14 @@ func (r *traceReader) countOrdinary(batch []record.Packet, lanes []sides.Lane) i
 	t.packets += uint64(n)
 	t.bytes += uint64(bytes)
 	t.directed[direction] += uint64(n)
-	for i, lane := range sumLanes(batch[:n], lanes, sizer, &r.line.Sums) {
+	for lane := range t.lanes {
+		count := uint64(uint16(frames >> (countBits * lane)))
+		t.lanes[lane].frames += count
 		if direction == record.Outbound {
-			lane.outbound = lane.frames
+			t.lanes[lane].outbound += count
 		}
-		t.lanes[i].add(lane)
 	}
 	return n
-}
-
-func sumLanes(batch []record.Packet, lanes []sides.Lane, sizer frame.Sizer, sums *[sides.Lanes]*slots.Sums) (counted [sides.Lanes]laneTally) {
-	lanes = lanes[:len(batch)]
-	for i := range batch {
-		wire, lane := sizer.Whole(int(batch[i].Length)).Bytes, &counted[lanes[i]]
-		lane.frames++
-		lane.bytes += uint64(wire)
-		if wire > lane.largest {
-			lane.largest = wire
-		}
-		sums[lanes[i]].Add(batch[i].Time, wire)
-	}
-	return counted
 }
 
 // countPacket counts a record as the frame that it stands for.
@@ -132,7 +136,7 @@ func (r *traceReader) countPacket(p *record.Packet, f sides.Packet) {
 
 func (r *traceReader) count(source int, at int64, lane sides.Lane, wire frame.Wire) {
 	t := &r.tally
-	t.lanes[lane].add(laneTally{frames: uint64(wire.Frames), bytes: uint64(wire.Bytes), largest: wire.Largest})
+	t.lanes[lane].add(laneTally{frames: uint64(wire.Frames), largest: wire.Largest})
 	for t.grain > int64(r.options.Slot) && at%t.grain != 0 {
 		t.grain /= 10
 	}

@@ -114,6 +114,7 @@ func TestBothDirectionsAreParted(t *testing.T) {
 		"a router":     {ethernetPcap(each(toClients, station(6, 1)), each(fromClients, station(0, 1))), toClients, fromClients, "from 02:00:00:09:09:01 ("},
 		"VRRP":         {ethernetPcap(each(toClients, station(6, 1)), each(fromClients, station(0, 2))), toClients, fromClients, "to 10.0.255.0/24 ("},
 		"blank MACs":   {ethernetPcap(each(down, blank), each(up, blank)), down, up, "from 10.0.0.1 ("},
+		"made-up MACs": {ethernetPcap(each(interleave(down, up), func(_ int, p *filePacket) { copy(p.data, down[0].data[:12]) })), down, up, "from 10.0.0.1 ("},
 		"raw IP":       {plainPcap(frame.Raw, each(interleave(toClients, fromClients), raw)...), toClients, fromClients, "to 10.0.255.0/24 ("},
 		"raw IPv6":     {plainPcap(frame.Raw, each(interleave(down, up), rawIPv6)...), down, up, "from 2000::a00:1 ("},
 		"flags":        {flagged, down, up, "that the capturing host received ("},
@@ -149,6 +150,10 @@ func TestOneQueuesTrafficIsNotParted(t *testing.T) {
 		"a LAN":        {lan, []string{"all was added together"}},
 		"a LAN that starts with one conversation": {
 			slices.Concat(each(interleave(poisson(1, 2500, between(1, 2)), poisson(2, 2500, between(2, 1))), func(_ int, p *filePacket) { p.at -= 3 * time.Second }), lan),
+			[]string{"all was added together"},
+		},
+		"a conversation through a router on one port": {
+			each(interleave(poisson(1, 2500, between(1, 2)), poisson(2, 2500, between(2, 1))), func(_ int, p *filePacket) { p.data[11] = 9 }),
 			[]string{"all was added together"},
 		},
 		"conversations through one port": {each(lan, func(_ int, p *filePacket) { copy(p.data, udpFrame(0, 1, 2, 100)[:12]) }), []string{"all was added together"}},
@@ -196,8 +201,8 @@ func TestAMirrorsCopiesCountOnce(t *testing.T) {
 }
 
 func TestCopiesThatBeginLateAreFound(t *testing.T) {
-	sent := poisson(1, inspectionPeriod+2000, between(1, 2))
-	content := ethernetPcap(sent, sent[inspectionPeriod-5000:])
+	sent := poisson(1, 2*inspectedFirst, between(1, 2))
+	content := ethernetPcap(sent, sent[len(sent)-7000:])
 	wantTraffic(t, traceOf(t, Options{}, content), sent, "7000 frames are copies")
 
 	piped := newTraceReader(Options{})

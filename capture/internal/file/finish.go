@@ -27,8 +27,8 @@ func (r *traceReader) finish() (*Trace, error) {
 		return nil, fmt.Errorf("%s: %w", r.fileNames(), err)
 	}
 	var volume sides.Volume
-	for lane, t := range r.tally.lanes {
-		volume[lane] = float64(t.bytes)
+	for lane, sums := range r.whole.Sums {
+		volume[lane] = float64(sums.Total())
 	}
 	parted := r.tally.packets >= leastParted && volume.Fits() && volume.TwoWay()
 	r.noteFiles()

@@ -60,7 +60,7 @@ func (r *traceReader) readPackets(t *table.Table, layout table.Options) error {
 		r.survey.done = len(sample) > 0
 	}
 	var addressed sides.Packet
-	return trace.Read(func(p text.Packet) {
+	return trace.Read(func(p *text.Packet) {
 		lane := sides.Stray
 		if p.Source != nil {
 			addressed.Frame = frame.Between(addressed.Header, p.Source, p.Destination, p.Size)

@@ -8,23 +8,23 @@ import (
 )
 
 // Looking for copies costs several times the rest of the work. So after the first
-// packets it is done on a run out of every period, until some are found.
+// packets it is done in runs, ever further apart, until some are found.
 const (
-	inspectedFirst   = 1 << 15
-	inspectedRun     = 512
-	inspectionPeriod = 67_000 // out of step with IP's identifier
+	inspectedFirst = 1 << 14
+	inspectedRun   = 512
+	passedShare    = 8 // after a run, an eighth as many packets as have been read are passed over
 )
 
 // mirrorTally is what a mirror has done to a capture.
 type mirrorTally struct {
-	inspected   uint64 // packets, with those that were passed over
-	duplicates  uint64 // left out
-	foundLate   bool   // the first were found while only runs were inspected
-	unwrapped   uint64
-	notMirrored uint64 // left out
-	restored    uint64 // counted at the length in their headers
-	short       uint64 // cut, and of unknown length
-	holes       mirror.Holes
+	read, nextRun uint64 // in packets
+	duplicates    uint64 // left out
+	foundLate     bool   // the first were found while only runs were inspected
+	unwrapped     uint64
+	notMirrored   uint64 // left out
+	restored      uint64 // counted at the length in their headers
+	short         uint64 // cut, and of unknown length
+	holes         mirror.Holes
 
 	batch []mirroredPacket
 }
@@ -38,9 +38,12 @@ type mirroredPacket struct {
 // inspects reports whether to look for copies among the next packets.
 func (r *traceReader) inspects(packets int) bool {
 	m := &r.mirror
-	before := m.inspected
-	m.inspected += uint64(packets)
-	return r.survey.copies != nil && (r.thorough || m.duplicates > 0 || before < inspectedFirst || before%inspectionPeriod < inspectedRun)
+	if m.read >= max(m.nextRun+inspectedRun, inspectedFirst) {
+		m.nextRun = m.read + m.read/passedShare
+	}
+	due := m.read >= m.nextRun
+	m.read += uint64(packets)
+	return r.survey.copies != nil && (due || r.thorough || m.duplicates > 0)
 }
 
 // countMirrored counts a batch whose records may not be the frames as they were sent.
@@ -57,7 +60,7 @@ func (r *traceReader) countMirrored(batch []record.Packet, inspect bool) {
 	common := inspect && r.survey.copies.Common()
 	for i := range m.batch {
 		if p := &m.batch[i]; p.suspect && common {
-			m.foundLate = m.foundLate || m.duplicates == 0 && !r.thorough && m.inspected > inspectedFirst
+			m.foundLate = m.foundLate || m.duplicates == 0 && !r.thorough && m.nextRun > 0
 			m.duplicates++
 		} else {
 			r.countPacket(p.record, p.Packet)
@@ -118,6 +121,6 @@ func (r *traceReader) noteMirror() {
 		"Give the mirror a faster path, or let it cut the frames short.", r.lostByMirror())
 	note(m.duplicates > 0, "%d frames are copies of one just before, as a mirror of several ports delivers them, and were left out. "+
 		"--direction both counts every copy.", m.duplicates)
-	note(m.foundLate, "The copies begin late in the capture, and the first %d or fewer may have been counted. "+
-		"To be sure, read it from a file and not from a pipe.", inspectionPeriod)
+	note(m.foundLate, "The copies begin late in the capture, and the first of them may have been counted. "+
+		"To be sure, read it from a file and not from a pipe.")
 }

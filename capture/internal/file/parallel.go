@@ -44,7 +44,7 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 	parts, before := make([]*traceReader, len(sources)), watch.read
 	var reading sync.WaitGroup
 	for i, source := range sources {
-		reading.Go(func() { parts[i] = r.readPart(watch.reader(source), i == 0) })
+		reading.Go(func() { parts[i] = r.readPart(watch.reader(source)) })
 	}
 	reading.Wait()
 	for i, part := range parts {
@@ -58,22 +58,20 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 		stretch, _ := part.line.Close()
 		r.line.Merge(stretch)
 		r.tally.merge(&part.tally)
+		r.mirror.read += part.mirror.read
 		r.mirror.restored += part.mirror.restored
 		r.mergeChoices(&part.chooser)
 	}
-	r.mirror.inspected += inspectedFirst
 	r.closeFile(name, false)
 	return true
 }
 
 // readPart returns nil unless the part is whole, sound, in order and without
 // copies, and not several files joined.
-func (r *traceReader) readPart(source io.Reader, first bool) *traceReader {
+func (r *traceReader) readPart(source io.Reader) *traceReader {
 	part := newTraceReader(r.options)
-	part.survey, part.mirror.inspected = r.survey, r.mirror.inspected
-	if !first {
-		part.mirror.inspected = inspectedFirst
-	}
+	// The survey has looked for copies at the start, so runs will do.
+	part.survey, part.mirror.read = r.survey, 2*inspectedFirst
 	if r.survey.copies != nil {
 		part.survey.copies = new(*r.survey.copies)
 	}

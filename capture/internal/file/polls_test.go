@@ -376,27 +376,48 @@ func FuzzPolls(f *testing.F) {
 	}
 	f.Add("time,bytes,packets,drops,depth,peak depth\n1,0,0,0,5,9\n2,5000,9,1,0,0\n3,5000,9,1,,\n9,90,1,0,1,1\n10,900,4,0,1,1\n", uint8(1))
 	f.Add("time,Mbit/s,loss %\n1,5.5,0\n2,0,100\n3,1,100\n", uint8(3))
-	f.Fuzz(func(t *testing.T, content string, kind uint8) {
-		options := sizeIs([]string{"", "counter", "interval", "rate"}[kind%4], "")
-		options.Slot = time.Hour
-		r := newTraceReader(options)
-		if r.readFile("fuzz", strings.NewReader(content)) != nil || len(r.polled) == 0 {
-			return
+	f.Fuzz(checkPolls)
+}
+
+func checkPolls(t *testing.T, content string, kind uint8) {
+	options := sizeIs([]string{"", "counter", "interval", "rate"}[kind%4], "")
+	options.Slot = time.Hour
+	r := newTraceReader(options)
+	if r.readFile("fuzz", strings.NewReader(content)) != nil || len(r.polled) == 0 {
+		return
+	}
+	trace, err := r.finish()
+	if err != nil {
+		return
+	}
+	end := -1e-6
+	for _, i := range trace.Polls.Intervals {
+		sound := i.Seconds > 0 && i.Bytes >= 0 && !math.IsInf(i.Seconds+i.Bytes, 0) && i.Offset.NaN() >= end
+		if !sound || i.Dropped.Above(i.Bytes) || i.Dropped.Below(0) || i.Drops.Below(0) || i.Packets.Below(0) {
+			t.Fatalf("%+v, after %v s, of\n%s", i, end, content)
 		}
-		trace, err := r.finish()
-		if err != nil {
-			return
-		}
-		end := -1e-6
-		for _, i := range trace.Polls.Intervals {
-			sound := i.Seconds > 0 && i.Bytes >= 0 && !math.IsInf(i.Seconds+i.Bytes, 0) && i.Offset.NaN() >= end
-			if !sound || i.Dropped.Above(i.Bytes) || i.Dropped.Below(0) || i.Drops.Below(0) || i.Packets.Below(0) {
-				t.Fatalf("%+v, after %v s", i, end)
+		end = (i.Offset.NaN()+i.Seconds)*(1-1e-9) - 1e-5
+	}
+	if loss := trace.Polls.Loss; loss.Below(0) || loss.Above(1) {
+		t.Fatalf("loss %v", loss)
+	}
+}
+
+// The fuzzer spends its time on the text, and this on the numbers.
+func TestPollsOfWildCounters(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 3))
+	for range 100 {
+		text, at, beat := []byte("time,bytes,drops\n"), int64(1e9), 1+random.IntN(4)
+		var totals [2]uint64
+		for line := range 2 + random.IntN(60) {
+			at++
+			totals[0] += 1e6 * uint64(1-min(line%beat, 1))
+			if random.IntN(8) == 0 {
+				at += []int64{0, -1, -5, 2, 100}[random.IntN(5)]
+				totals[random.IntN(2)] = []uint64{0, 1<<32 - 9, 1<<64 - 9, totals[0], totals[1] + 50}[random.IntN(5)]
 			}
-			end = (i.Offset.NaN()+i.Seconds)*(1-1e-9) - 1e-5
+			text = fmt.Appendf(text, "%d,%d,%d\n", at, totals[0], totals[1])
 		}
-		if loss := trace.Polls.Loss; loss.Below(0) || loss.Above(1) {
-			t.Fatalf("loss %v", loss)
-		}
-	})
+		checkPolls(t, string(text), uint8(random.IntN(3)))
+	}
 }

@@ -51,8 +51,11 @@ func (s *Sizer) Size(link Link, header []byte, length int) Wire {
 // Ordinary reports whether Size would return Whole(length) whatever the header
 // holds. Both are inlined, so a tight loop can try them first.
 func (s *Sizer) Ordinary(link Link, length int) bool {
-	return link == Ethernet && length <= s.MTU+ethernetHeader
+	return link == Ethernet && length <= s.LongestOrdinary()
 }
+
+// LongestOrdinary returns the length of the longest Ethernet frame that is Ordinary.
+func (s *Sizer) LongestOrdinary() int { return s.MTU + ethernetHeader }
 
 // Whole measures a frame that is neither split nor unwrapped.
 func (s *Sizer) Whole(length int) Wire {

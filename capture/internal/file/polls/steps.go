@@ -62,11 +62,12 @@ func (l *layout) measure(times []int64) *File {
 	for i := range times {
 		s := step{start: at, end: at + seconds[i]}
 		gap := seconds[i] > amountGap*usual[i]
-		if own.kind == Counter {
+		switch {
+		case own.kind == Counter:
 			gap = seconds[i] > counterGap*usual[i]
-		} else if seconds[i] == 0 {
-			s.end = at + usual[i] // the first line, or the first after the clock was set back
-		} else if gap && own.kind == Rate {
+		case seconds[i] == 0: // the first line, or the first after the clock was set back
+			s.end = at + usual[i]
+		case gap && own.kind == Rate:
 			s.start = s.end - usual[i]
 		}
 		at = s.end

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/losscast/losscast/capture/internal/file/record"
+	"github.com/losscast/losscast/capture/internal/frame"
 )
 
 // leastReplies is the share of the bytes from which traffic counts as conversations.
@@ -36,7 +37,7 @@ func Infer(packets []Packet) (rule Rule, conversations bool) {
 			return rule, true
 		}
 	}
-	if stations.Fits() {
+	if stations.Fits() && (!conversations || !s.hasOneHeader()) {
 		// Frames that all go to one station, or come from it, share a queue whatever they carry.
 		return station, conversations
 	}
@@ -95,6 +96,19 @@ func (s sample) replies(rule *Rule) float64 {
 		both += min(bytes[0], bytes[1])
 	}
 	return both / total
+}
+
+// hasOneHeader reports whether all frames have the same MACs and tag. Around
+// conversations, that is a header which a tool made up.
+func (s sample) hasOneHeader() bool {
+	header := func(p Packet) string {
+		if len(p.Header) >= 16 && frame.IsTag(int(binary.BigEndian.Uint16(p.Header[12:]))) {
+			return string(p.Header[:16])
+		}
+		return string(p.Header[:min(len(p.Header), 12)])
+	}
+	first := header(s.packets[0])
+	return !slices.ContainsFunc(s.packets, func(p Packet) bool { return header(p) != first })
 }
 
 // crossings adds up, for each candidate for the near side, the bytes that have just one end in it.

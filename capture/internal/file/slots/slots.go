@@ -148,6 +148,20 @@ func (s *Sums) AddShifted(other *Sums, shift int64) {
 	}
 }
 
+// Total returns the bytes in all the slots.
+func (s *Sums) Total() (total uint64) {
+	s.flush()
+	for _, p := range s.pages {
+		for _, bytes := range p {
+			total += uint64(bytes)
+		}
+	}
+	for _, carry := range s.carries {
+		total += uint64(carry) << 32
+	}
+	return total
+}
+
 // double merges each pair of slots.
 func (s *Sums) double() {
 	old := *s

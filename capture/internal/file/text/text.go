@@ -29,7 +29,7 @@ func NamesSize(name string) bool { return table.HeadingOf([]byte(name)).Only(siz
 type Packet struct {
 	At   int64 // nanoseconds
 	Size int
-	// Source and Destination are MACs or IP addresses, if the trace has them. They are valid until the next line.
+	// Source and Destination are MACs or IP addresses, if the trace has them.
 	Source, Destination []byte
 }
 
@@ -37,8 +37,8 @@ type Packet struct {
 type Trace struct {
 	table     *table.Table
 	size      int
-	addresses []int // the source's and the destination's column, or none
-	parsed    [2][16]byte
+	addresses []int             // the source's and the destination's column, or none
+	parsed    map[string][]byte // addresses that were met lately
 }
 
 // Open finds the columns. The options are those that opened the table.
@@ -70,7 +70,7 @@ func Open(t *table.Table, options table.Options) (*Trace, error) {
 		t.Note("%s was taken for the time, and %s for the size in bytes. If that is wrong, give --time-column and --size-column.",
 			t.Describe(times), t.Describe(sizes[0]))
 	}
-	trace, values := &Trace{table: t, size: sizes[0]}, []table.Value{{Column: sizes[0], Whole: true}}
+	trace, values := &Trace{table: t, size: sizes[0], parsed: map[string][]byte{}}, []table.Value{{Column: sizes[0], Whole: true}}
 	sources := t.Where(func(column int) bool { return sourceName().MatchString(t.Name(column)) })
 	destinations := t.Where(func(column int) bool { return destinationName().MatchString(t.Name(column)) })
 	if len(sources) > 0 && len(destinations) > 0 {
@@ -88,46 +88,54 @@ func (t *Trace) Sample(visit func(Packet)) {
 	sources, destinations := t.table.Sample(t.addresses[0]), t.table.Sample(t.addresses[1])
 	for i, cell := range t.table.Sample(t.size) {
 		if size, ok := table.ParseCount(cell, t.table.Mark()); ok {
-			visit(Packet{Size: size, Source: t.address(0, sources[i]), Destination: t.address(1, destinations[i])})
+			visit(Packet{Size: size, Source: t.address(sources[i]), Destination: t.address(destinations[i])})
 		}
 	}
 }
 
 // address returns nothing for a name, or for a list such as a tunnel's.
-func (t *Trace) address(end int, cell []byte) []byte {
+func (t *Trace) address(cell []byte) []byte {
+	const remembered = 1 << 16
+	address, known := t.parsed[string(cell)]
+	if known || len(cell) > 64 {
+		return address
+	}
 	if ip, err := netip.ParseAddr(string(cell)); err == nil {
-		t.parsed[end] = ip.As16()
-		return t.parsed[end][16-ip.BitLen()/8:]
+		address = ip.AsSlice()
+	} else if mac, err := net.ParseMAC(string(cell)); err == nil && len(mac) == 6 {
+		address = mac
 	}
-	if mac, err := net.ParseMAC(string(cell)); err == nil && len(mac) == 6 {
-		return mac
+	if len(t.parsed) == remembered {
+		clear(t.parsed)
 	}
-	return nil
+	t.parsed[string(cell)] = address
+	return address
 }
 
-// Read calls add for each line. If the error is stream.ErrCutOff, every whole line has been added.
-func (t *Trace) Read(add func(Packet)) error {
-	var backwards, previous int64
-	count := func(p Packet) {
-		if p.At < previous {
+// Read calls add for each line, with a packet that it reuses. If the error is
+// stream.ErrCutOff, every whole line has been added.
+func (t *Trace) Read(add func(*Packet)) error {
+	var backwards int64
+	p := new(Packet)
+	count := func(at int64, size int) {
+		if at < p.At {
 			backwards++
 		}
-		previous = p.At
+		p.At, p.Size = at, size
 		add(p)
 	}
 	tally, err := t.table.Read(table.Visitor{
-		Count: func(at int64, size int) { count(Packet{At: at, Size: size}) },
+		Count: count,
 		Row: func(at int64, row table.Row) error {
 			size, ok := table.ParseCount(row[t.size], t.table.Mark())
 			if !ok {
 				return fmt.Errorf("the size %s is not a whole number of bytes up to 1 GiB; "+
 					"mend or remove the line, or give --size-column or --decimal-mark, or --size-is if the lines are polls", table.Quote(row[t.size]))
 			}
-			p := Packet{At: at, Size: size}
 			if t.addresses != nil {
-				p.Source, p.Destination = t.address(0, row.Cell(t.addresses[0])), t.address(1, row.Cell(t.addresses[1]))
+				p.Source, p.Destination = t.address(row.Cell(t.addresses[0])), t.address(row.Cell(t.addresses[1]))
 			}
-			count(p)
+			count(at, size)
 			return nil
 		},
 	})

@@ -14,7 +14,7 @@ import (
 
 type Options = table.Options
 
-func readAll(content string, options Options, add func(Packet)) (notes []string, err error) {
+func readAll(content string, options Options, add func(*Packet)) (notes []string, err error) {
 	options.NamesValue = NamesSize
 	t, err := table.Open(stream.New(strings.NewReader(content)), options)
 	if t == nil {
@@ -30,7 +30,7 @@ func readAll(content string, options Options, add func(Packet)) (notes []string,
 // read lists the rows as "time:size", with times counted from the first.
 func read(content string, options Options) (rows string, first int64, notes []string, err error) {
 	var list []string
-	notes, err = readAll(content, options, func(p Packet) {
+	notes, err = readAll(content, options, func(p *Packet) {
 		at, size := p.At, p.Size
 		if len(list) == 0 {
 			first = at
@@ -192,7 +192,7 @@ func FuzzRead(f *testing.F) {
 		f.Add(form.content)
 	}
 	f.Fuzz(func(t *testing.T, content string) {
-		_, _ = readAll(content, Options{}, func(p Packet) {
+		_, _ = readAll(content, Options{}, func(p *Packet) {
 			at, size := p.At, p.Size
 			if at <= -1<<62 || at >= 1<<62 || size < 0 || size > table.MaxCount {
 				t.Fatalf("%d bytes at %d", size, at)
