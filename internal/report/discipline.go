@@ -1,9 +1,11 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
+	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/spelling"
 	"github.com/losscast/losscast/internal/units"
 )
@@ -31,8 +33,10 @@ type Discipline struct {
 	Limit  units.Buffer `json:"limit,omitzero"`         // in the unit that the queue counts
 	Memory float64      `json:"memory_bytes,omitempty"` // a further limit, on the kernel's memory for the packets
 
-	AQM        AQM  `json:"aqm,omitzero"`
-	FlowQueues bool `json:"flow_queues,omitempty"` // each flow waits apart, and they take turns
+	AQM        AQM     `json:"aqm,omitzero"`
+	FlowQueues bool    `json:"flow_queues,omitempty"` // each flow waits apart, and they take turns
+	FlowLimit  float64 `json:"flow_limit_packets,omitempty"`
+	FlowRate   float64 `json:"flow_rate_bytes_per_second,omitempty"` // the most that one flow gets
 
 	Children []*Discipline `json:"children,omitempty"`
 }
@@ -90,4 +94,32 @@ func NamedDiscipline(name string) (*Discipline, error) {
 		return nil, fmt.Errorf("there is no discipline %q: %s", name, spelling.Advice(name, DisciplineNames()))
 	}
 	return new(named[i]), nil
+}
+
+// Under returns the link with d in place of its own discipline, and with d's
+// limit, if it has one, in packets of the given size.
+func (l Link) Under(d *Discipline, packet float64) Link {
+	l.Discipline = d
+	if limit := d.Limit.InBytes(0, packet); limit > 0 {
+		l.Buffer, l.BufferOrigin = maybe.Of(limit+l.Burst), "the default of "+d.Kind
+	}
+	return l
+}
+
+// Reaction returns the seconds of backlog at which the queue begins to drop: the
+// time in which a full buffer drains, unless AQM acts sooner.
+func (l Link) Reaction() float64 {
+	seconds := l.Buffer.Over(l.Rate).Or(0)
+	for _, leaf := range l.Discipline.Leaves() {
+		seconds = min(seconds, cmp.Or(leaf.AQM.Interval, seconds))
+		if leaf.FlowLimit > 0 && leaf.Limit.Packets > 0 {
+			seconds = min(seconds, l.Buffer.Over(l.Rate).Or(0)*leaf.FlowLimit/leaf.Limit.Packets)
+		}
+	}
+	return seconds
+}
+
+// Managed reports whether all of the queue is under AQM.
+func (d *Discipline) Managed() bool {
+	return d != nil && !slices.ContainsFunc(d.Leaves(), func(leaf *Discipline) bool { return leaf.AQM == AQM{} && leaf.Kind != Direct })
 }

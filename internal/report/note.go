@@ -3,6 +3,8 @@ package report
 import (
 	"fmt"
 	"slices"
+
+	"github.com/losscast/losscast/internal/units"
 )
 
 // Note is a caveat on a report, or the reason that it has no prediction.
@@ -70,3 +72,14 @@ const (
 
 // Verdict is the verdict of a report that has n for its reason.
 func (n *Note) Verdict() string { return "no prediction: " + n.Text }
+
+// Withhold makes r a report without a prediction. Its counters still speak.
+func (r *Report) Withhold(reason *Note) {
+	r.Reason, r.State, r.Verdict = reason, Unknown, reason.Verdict()
+	if r.Observed.Loss.Above(r.Target.Loss) {
+		r.State, r.Verdict = Losing, "loses "+r.Observed.Loss.Format(units.Percent)+" by its own counters; "+r.Verdict
+	} else if len(r.Classes) > 0 && r.Classes[0].State == Losing {
+		worst := &r.Classes[0]
+		r.State, r.Verdict = Losing, "class "+worst.Name+" loses "+worst.Observed.Loss.Format(units.Percent)+" by its own counters; "+r.Verdict
+	}
+}

@@ -72,6 +72,9 @@ type Class struct {
 	Observed   Observed   `json:"observed"`
 }
 
+// AssumedOrigin is the BufferOrigin of a buffer that nobody gave.
+const AssumedOrigin = "assumed"
+
 // Link is the queue that the prediction assumed, and where each figure came from.
 type Link struct {
 	Rate         maybe.Float `json:"rate_bytes_per_second"`
@@ -124,6 +127,8 @@ type Prediction struct {
 	// Adaptive says that the traffic takes whatever rate there is, as bulk TCP does.
 	// It then has no headroom, and no rate or buffer is required.
 	Adaptive bool `json:"adaptive,omitempty"`
+	// Saturated adds that AQM keeps it in check, so that its loss is no fault. The state shows it.
+	Saturated bool `json:"-"`
 
 	// These are the ends of 90% intervals, where the traffic was inferred from polls.
 	HeadroomLow      maybe.Float `json:"headroom_ratio_low,omitzero"`

@@ -3,6 +3,8 @@ package window
 import (
 	"math"
 	"time"
+
+	"github.com/losscast/losscast/internal/maybe"
 )
 
 // lead is how far one capture of a queue may run ahead of another.
@@ -13,7 +15,8 @@ const tallies = 64
 
 // Counts is what a capture saw in a run of slots, beside their bytes.
 type Counts struct {
-	Packets, Largest, Missed uint64
+	Packets, Largest, Missed                    uint64
+	Buffers, LargestBuffer, Charged, Responsive uint64
 }
 
 // Ring holds the latest window of bytes per slot, summed over several feeds. A
@@ -102,7 +105,10 @@ func (t *tally) add(bytes uint64, counts Counts) {
 	t.bytes += bytes
 	t.Packets += counts.Packets
 	t.Missed += counts.Missed
-	t.Largest = max(t.Largest, counts.Largest)
+	t.Buffers += counts.Buffers
+	t.Responsive += counts.Responsive
+	t.Charged += counts.Charged
+	t.Largest, t.LargestBuffer = max(t.Largest, counts.Largest), max(t.LargestBuffer, counts.LargestBuffer)
 }
 
 // Read fills a, reusing its memory, with the latest window that every feed has
@@ -149,8 +155,10 @@ func (r *Ring) Read(a *Arrivals) (start time.Duration) {
 	}
 	if sum.bytes > 0 {
 		// The parts overhang the window a little, so they give only the packets' mean size.
-		a.Packets = math.Round(total * float64(sum.Packets) / float64(sum.bytes))
+		inWindow := func(count uint64) float64 { return math.Round(total * float64(count) / float64(sum.bytes)) }
+		a.Packets, a.Buffers, a.Charged = inWindow(sum.Packets), inWindow(sum.Buffers), inWindow(sum.Charged)
+		a.Responsive = maybe.Positive(min(float64(sum.Responsive)/float64(sum.bytes), 1))
 	}
-	a.LargestFrame, a.Missed = float64(sum.Largest), float64(sum.Missed)
+	a.LargestFrame, a.LargestBuffer, a.Missed = float64(sum.Largest), float64(sum.LargestBuffer), float64(sum.Missed)
 	return time.Duration(origin) * r.slot
 }

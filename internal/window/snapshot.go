@@ -51,9 +51,11 @@ type Segment struct {
 
 // Polls is what the queue itself reported.
 type Polls struct {
-	HasDepth   bool        `json:"has_depth"`   // the queue reports one, though there may be no sample yet
-	Depths     []float64   `json:"depth_bytes"` // oldest first
-	Intervals  []Interval  `json:"intervals"`   // oldest first
+	HasDepth  bool       `json:"has_depth"`   // the queue reports one, though there may be no sample yet
+	Depths    []float64  `json:"depth_bytes"` // oldest first
+	Intervals []Interval `json:"intervals"`   // oldest first
+	// Earlier has intervals from before the window, where that holds too few to show the traffic's shape.
+	Earlier    []Interval  `json:"earlier_intervals,omitempty"`
 	Loss       maybe.Float `json:"loss_ratio"`
 	PacketSize maybe.Float `json:"mean_packet_bytes"`
 	Stale      bool        `json:"stale_depth,omitempty"` // the last of Depths is too old to pass for the present
@@ -70,6 +72,14 @@ type Polls struct {
 	Delay        report.OwnDelay `json:"delay_seconds,omitzero"`
 	// Classes holds the polls of each leaf of the link's discipline, by name, if it has several.
 	Classes map[string]*Polls `json:"classes,omitempty"`
+}
+
+// Offered returns the bytes of all the intervals.
+func (p *Polls) Offered() (bytes float64) {
+	for _, interval := range p.Intervals {
+		bytes += interval.Bytes
+	}
+	return bytes
 }
 
 // Observed returns the polls as a report shows them.
@@ -102,9 +112,27 @@ type Interval struct {
 // AssumedPacket is the bytes taken for a packet where nothing has measured one.
 const AssumedPacket = 1000
 
+// LargeFrame is the largest frame of most links.
+const LargeFrame = 1514
+
 // PacketSize returns the mean packet in bytes, from the capture or else from the counters.
 func (s *Snapshot) PacketSize() maybe.Float {
 	return cmp.Or(maybe.Positive(s.Arrivals.Total()/s.Arrivals.Packets), s.Polls.PacketSize)
+}
+
+// BufferSize returns the bytes that take one place in a queue that counts packets.
+// With offloads that is a kernel buffer of many frames.
+func (s *Snapshot) BufferSize() maybe.Float {
+	a, d := &s.Arrivals, s.Link.Discipline
+	packet := s.PacketSize().Plus(maybe.Of(-a.Overhead))
+	buffer := maybe.Positive((a.Total() - a.Overhead*a.Packets) / a.Buffers)
+	if d != nil && d.MaxPacket > 0 && buffer.Above(d.MaxPacket) {
+		buffer = packet // a token bucket splits what it could never hold
+	}
+	if s.Polls.BufferSize.Above(max(a.LargestFrame, LargeFrame)) {
+		return s.Polls.BufferSize
+	}
+	return cmp.Or(buffer, packet)
 }
 
 // Total returns the bytes in the window.
@@ -144,6 +172,19 @@ func (a *Arrivals) Offset(i int) float64 {
 		segment = a.Segments[n-1]
 	}
 	return segment.Offset + float64(i-segment.Index)*a.Slot
+}
+
+// Index returns the number of slots before an offset, with its fraction. It is the inverse of Offset.
+func (a *Arrivals) Index(offset float64) float64 {
+	segment, end := Segment{}, len(a.Bytes)
+	n := sort.Search(len(a.Segments), func(n int) bool { return a.Segments[n].Offset > offset })
+	if n > 0 {
+		segment = a.Segments[n-1]
+	}
+	if n < len(a.Segments) {
+		end = a.Segments[n].Index
+	}
+	return min(max(float64(segment.Index)+(offset-segment.Offset)/a.Slot, 0), float64(end))
 }
 
 // Time returns the time of day at an offset, or zero if the trace's times are relative.

@@ -4,7 +4,6 @@ package kernel
 import (
 	"cmp"
 	"context"
-	"math"
 	"time"
 
 	"github.com/losscast/losscast/config"
@@ -22,9 +21,6 @@ var (
 	kernelPolls poll.Timetable
 )
 
-// linkHeaders is more than any link adds to a packet of its MTU.
-const linkHeaders = 64
-
 // Poll reads the qdisc of queue.Interface, or that of queue.Handle on it,
 // at once and then about every queue.PollInterval, until ctx ends.
 func Poll(ctx context.Context, queue config.Queue, emit func(poll.Result)) {
@@ -39,8 +35,10 @@ func Poll(ctx context.Context, queue config.Queue, emit func(poll.Result)) {
 type kernelPoller struct {
 	queue  config.Queue
 	reader *qdisc.Reader
-	known  map[string]*kernelQueue // those of the last poll, by name
+	known  map[accountKey]*account // those of the last poll
 }
+
+type accountKey struct{ queue, class string }
 
 func (p *kernelPoller) poll(due time.Duration) ([]poll.Reading, error) {
 	known := p.known
@@ -50,86 +48,35 @@ func (p *kernelPoller) poll(due time.Duration) ([]poll.Reading, error) {
 		return nil, err
 	}
 	queues, err := tree.Select(p.queue.Handle, link)
-	err = cmp.Or(err, poll.CheckMembers(len(queues)))
-	if err != nil {
+	if err := cmp.Or(err, poll.CheckMembers(len(queues))); err != nil {
 		return nil, err
 	}
-	p.known = make(map[string]*kernelQueue, len(queues))
+	p.known = make(map[accountKey]*account, len(known))
+	read := func(key accountKey, counters qdisc.Counters) poll.Reading {
+		a := known[key]
+		if a == nil || a.identity != counters.Identity {
+			a = &account{identity: counters.Identity, meter: counter.Meter{Interval: p.queue.PollInterval, Uncached: true}}
+		}
+		p.known[key] = a
+		return a.read(counters, float64(link.MTU), tree.At)
+	}
 	readings := make([]poll.Reading, len(queues))
 	for i, queue := range queues {
-		state := known[queue.Name]
-		if state == nil || state.identity != queue.Identity {
-			state = &kernelQueue{identity: queue.Identity, meter: counter.Meter{Interval: p.queue.PollInterval, Uncached: true}}
+		r := &readings[i]
+		if queue.Holds {
+			*r = read(accountKey{queue: queue.Name}, queue.Counters)
+			r.Origins = poll.Origins{Depth: queue.Origin, Offered: queue.Origin + " sent + dropped + growth of the backlog", Drops: queue.Origin + poll.EstimatedBytes}
 		}
-		p.known[queue.Name], readings[i] = state, state.read(queue, link, tree.At)
+		for _, class := range queue.Classes {
+			reading := read(accountKey{queue.Name, class.Name}, class)
+			reading.Member = class.Name
+			r.Classes = append(r.Classes, reading)
+		}
+		r.Rate, r.Framing, r.SizeTable, r.Limit, r.Burst = maybe.Positive(queue.Rate), queue.Framing, queue.SizeTable, queue.Limit, queue.Burst
+		r.Discipline, r.Notes, r.Origins.Rate, r.Origins.Limit = queue.Discipline, queue.Notes, queue.RateOrigin, queue.LimitOrigin
 		if names.IsPattern(p.queue.Handle) {
-			readings[i].Member = queue.Name
+			r.Member = queue.Name
 		}
 	}
 	return readings, nil
-}
-
-// kernelQueue is what is kept of a queue from one poll to the next.
-type kernelQueue struct {
-	identity uint64
-	meter    counter.Meter
-	last     qdisc.Stats
-
-	packetSize      float64 // on the wire, lately
-	queued, buffers float64 // fading sums of the backlog in bytes and in the kernel's buffers
-}
-
-func (k *kernelQueue) read(queue qdisc.Queue, link qdisc.Link, at time.Duration) poll.Reading {
-	reading := poll.Reading{
-		Rate: maybe.Positive(queue.Rate), Limit: queue.Limit, Burst: queue.Burst, Notes: queue.Notes, Discipline: queue.Discipline,
-		Origins: poll.Origins{Rate: queue.RateOrigin, Limit: queue.LimitOrigin},
-	}
-	if !queue.Holds {
-		return reading
-	}
-	stats := queue.Stats
-	reading.HasDepth, reading.Depth.Bytes = true, maybe.Of(float64(stats.Backlog))
-	reading.Origins.Depth = queue.Origin
-	reading.Origins.Offered = queue.Origin + " sent + dropped + growth of the backlog"
-	reading.Origins.Drops = queue.Origin + poll.EstimatedBytes
-
-	if stats.Length > 0 {
-		k.queued, k.buffers = 0.9*k.queued+float64(stats.Backlog), 0.9*k.buffers+float64(stats.Length)
-	}
-	step := k.meter.Read(counter.Sample{At: at, Terms: []counter.Term{
-		{Kind: counter.SentBytes, Known: true, Value: stats.Bytes},
-		// Before Linux 5.5 there is no wider count.
-		{Kind: counter.SentPackets, Known: true, Value: stats.Packets, Wraps: stats.Packets <= math.MaxUint32},
-		{Kind: counter.DroppedPackets, Known: true, Value: uint64(stats.Drops), Wraps: true},
-	}})
-	if step.Elapsed > 0 {
-		reading.Delta = k.delta(step, stats, link)
-	}
-	k.last = stats
-	return reading
-}
-
-func (k *kernelQueue) delta(step counter.Step, stats qdisc.Stats, link qdisc.Link) poll.Delta {
-	sent, packets := step.Moved[counter.SentBytes].Or(0), step.Moved[counter.SentPackets].Or(0)
-	if packets > 0 {
-		k.packetSize = sent / packets
-	}
-	// A drop is one of the kernel's buffers, which with GSO holds many packets.
-	// The backlog, counted both ways, shows how large those are.
-	bufferSize := maybe.Of(k.queued / k.buffers).Or(0)
-	packetSize := cmp.Or(k.packetSize, min(bufferSize, float64(link.MTU)), float64(link.MTU))
-	if bufferSize <= float64(link.MTU+linkHeaders) {
-		bufferSize = packetSize
-	}
-	drops := step.Moved[counter.DroppedPackets].Or(0)
-	segments := bufferSize / packetSize
-	growth := float64(stats.Backlog) - float64(k.last.Backlog)
-	longer := float64(stats.Length) - float64(k.last.Length)
-	return poll.Delta{
-		Elapsed:   step.Elapsed,
-		SentBytes: maybe.Of(sent), SentPackets: maybe.Of(packets),
-		DroppedBytes: maybe.Of(drops * bufferSize), DroppedPackets: maybe.Of(drops * segments),
-		OfferedBytes:   maybe.Of(max(0, sent+drops*bufferSize+growth)),
-		OfferedPackets: maybe.Of(max(0, packets+(drops+longer)*segments)),
-	}
 }

@@ -132,8 +132,8 @@ func TestKernelHTB(t *testing.T) {
 			offered, sent, dropped float64
 			poll                   func() poll.Result
 		}{
-			{handle: "", figures: "80 Mbit/s, depth 10000 B", note: "`handle:`", offered: 27, sent: 9, dropped: 8},
-			{handle: "1:1", figures: "80 Mbit/s, depth 10000 B", note: "3 queues", offered: 27, sent: 9, dropped: 8},
+			{handle: "", figures: "80 Mbit/s, limit 76000 B, limit 1000 packets, burst 16000 B, depth 10000 B", offered: 27, sent: 9, dropped: 8},
+			{handle: "1:1", figures: "80 Mbit/s, limit 76000 B, limit 1000 packets, burst 16000 B, depth 10000 B", offered: 27, sent: 9, dropped: 8},
 			{handle: "1:10", figures: "20 Mbit/s, limit 16000 B, limit 1000 packets, burst 16000 B, depth 0 B", offered: 3, sent: 3},
 			{handle: "20:", figures: "80 Mbit/s, limit 66000 B, burst 16000 B, depth 0 B", note: "sure of 10 Mbit/s", offered: 4, sent: 4},
 			{handle: "1:30", figures: "64 bit/s, limit 12000 B, burst 2000 B, depth 10000 B", offered: 20, sent: 2, dropped: 8},
@@ -151,6 +151,10 @@ func TestKernelHTB(t *testing.T) {
 				t.Errorf("handle %q: got %s, %v", test.handle, polltest.Figures(got), got.Notes)
 			}
 			wantDelta(t, got.Delta, test.offered, test.sent, test.dropped)
+			if test.handle == "" {
+				wantDelta(t, got.Classes[0].Delta, 3, 3, 0)
+				wantDelta(t, got.Classes[2].Delta, 20, 2, 8)
+			}
 		}
 		if got := polltest.Members(watch(t, "1:*")()); got != "1:10 1:20 1:30" {
 			t.Errorf("the leaves are %s", got)
@@ -173,7 +177,7 @@ func TestKernelMultiQueueRoot(t *testing.T) {
 			link.Send(1, 0)
 		}
 		got := polltest.Only(t, whole())
-		if wantDelta(t, got.Delta, 10, 10, 0); polltest.Figures(got) != "40 Mbit/s, limit 126000 B, burst 30000 B, depth 0 B" || !polltest.HasNote(got, report.NotFIFO, "`handle:`") {
+		if wantDelta(t, got.Delta, 10, 10, 0); polltest.Figures(got) != "40 Mbit/s, limit 126000 B, burst 30000 B, depth 0 B" || len(got.Classes) != 2 {
 			t.Errorf("got %s, %v", polltest.Figures(got), got.Notes)
 		}
 		leaves := each()
@@ -205,5 +209,46 @@ func TestKernelFollowsAnInterfaceThatComesAndGoes(t *testing.T) {
 			polltest.Await(t, results, polltest.Fails)
 		}
 		stop()
+	})
+}
+
+func TestKernelFramingIsReadFromEveryShaper(t *testing.T) {
+	t.Parallel()
+	testnet.Inside(t, func(here *testnet.Namespace) {
+		polltest.NewLink(t, here)
+		read := watch(t, "")
+		for i, test := range []struct {
+			qdisc string
+			want  report.Framing
+			table bool
+		}{
+			{"tbf rate 2mbit burst 3000 limit 20000 overhead 44", report.Framing{Overhead: 44}, false},
+			{"tbf rate 2mbit burst 3000 limit 20000 mpu 300 linklayer atm", report.Framing{MPU: 300, Cells: report.ATM}, false},
+			{"stab overhead -4 linklayer atm tbf rate 2mbit burst 3000 limit 20000", report.Framing{Overhead: -4, Cells: report.ATM}, true},
+		} {
+			here.Run(fmt.Sprintf("tc qdisc replace dev wan root handle %d: %s", i+1, test.qdisc))
+			if got := polltest.Only(t, read()); got.Framing != test.want || got.SizeTable != test.table {
+				t.Errorf("%s: got %+v, size table %v", test.qdisc, got.Framing, got.SizeTable)
+			}
+		}
+	})
+}
+
+func TestKernelFindsALongAlternativeNameAndItsIngressRedirect(t *testing.T) {
+	t.Parallel()
+	testnet.Inside(t, func(here *testnet.Namespace) {
+		const name = "uplink-to-the-exchange"
+		polltest.NewLink(t, here)
+		here.Run("ip link property add dev wan altname " + name)
+		here.Run("ip link add ifb4wan up type ifb")
+		here.Run("tc qdisc add dev wan root " + testnet.Qdisc)
+		here.Run("tc qdisc add dev wan handle ffff: ingress")
+		here.Run("tc filter add dev wan parent ffff: u32 match u32 0 0 action mirred egress redirect dev ifb4wan")
+		results, _ := polltest.Stream(t, func(ctx context.Context, emit func(poll.Result)) {
+			Poll(ctx, config.Queue{Interface: name, PollInterval: time.Second}, emit)
+		})
+		if got := polltest.Only(t, <-results); got.Rate != maybe.Of(testnet.Rate) || !polltest.HasNote(got, report.Redirected, "`interface: ifb4wan`") {
+			t.Errorf("got %v, %v", got.Rate, got.Notes)
+		}
 	})
 }

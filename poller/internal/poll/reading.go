@@ -38,6 +38,17 @@ type Reading struct {
 	Peak       Depth
 	Discipline *report.Discipline // nil unless the source says how the queue is configured
 
+	SizeTable bool // Limit and the counters include the Framing
+	// Classes has the counters and depth of each leaf of Discipline, named by Member, if it has several.
+	Classes []Reading
+
+	// The rest of this block is for this host's qdiscs.
+	At      time.Duration // when the counters were read, on the monotonic clock
+	Events  Events
+	Buffers maybe.Float // the kernel's, that wait now; each may hold many packets
+	Flows   maybe.Float // that have packets waiting now
+	Delay   report.OwnDelay
+
 	Delta   Delta
 	Origins Origins
 	Notes   []report.Note
@@ -58,6 +69,14 @@ type Delta struct {
 	OfferedBytes, OfferedPackets maybe.Float
 	SentBytes, SentPackets       maybe.Float
 	DroppedBytes, DroppedPackets maybe.Float
+}
+
+// Events is what a qdisc did to how many of the kernel's buffers, in a Delta's time.
+type Events struct {
+	Drops     maybe.Float // by AQM or by overflow, without the filtered ACKs
+	Overflows maybe.Float
+	Marks     maybe.Float
+	Filtered  maybe.Float
 }
 
 // Origins names where each figure came from, such as "ifHighSpeed" or "tbf 8001:".

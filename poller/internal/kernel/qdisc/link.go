@@ -10,6 +10,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/losscast/losscast/poller/internal/names"
@@ -23,6 +24,8 @@ type Link struct {
 	QueueLength uint32  // txqueuelen
 	Speed       float64 // in bytes per second; 0 if the kernel does not truly know
 	WhyNoSpeed  string
+	Ethernet    bool
+	Redirects   []string // the ifb devices that its incoming packets are sent through
 }
 
 func cString(text []byte) string {
@@ -46,6 +49,40 @@ func findLink(fd int, name string) (uint32, error) {
 		return 0, fmt.Errorf("interface %s is down: `ip link set %s up` brings it up", name, name)
 	}
 	return index, nil
+}
+
+// shortName returns the main name of the interface with this alternative one, or else that.
+func shortName(alternative string) string {
+	link, err := netlink.LinkByName(alternative)
+	if err != nil {
+		return alternative
+	}
+	return link.Attrs().Name
+}
+
+// redirects lists the ifb devices to which an interface's ingress filters send
+// packets. It is for a hint, so what cannot be read is left out.
+func redirects(index uint32) (targets []string) {
+	filters, _ := netlink.FilterList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: int(index)}}, netlink.HANDLE_MIN_INGRESS)
+	var actions []netlink.Action
+	for _, filter := range filters {
+		switch f := filter.(type) {
+		case *netlink.U32:
+			actions = append(actions, f.Actions...)
+		case *netlink.MatchAll:
+			actions = append(actions, f.Actions...)
+		case *netlink.Flower:
+			actions = append(actions, f.Actions...)
+		}
+	}
+	for _, action := range actions {
+		if mirred, ok := action.(*netlink.MirredAction); ok && mirred.MirredAction == netlink.TCA_EGRESS_REDIR {
+			if target, err := netlink.LinkByIndex(mirred.Ifindex); err == nil && target.Type() == "ifb" {
+				targets = append(targets, names.Clean(target.Attrs().Name))
+			}
+		}
+	}
+	return targets
 }
 
 var errNoLink = errors.New("no such interface")
@@ -72,6 +109,10 @@ func describeLink(fd int, name string, index uint32) Link {
 		return request.Uint32()
 	}
 	link := Link{Name: name, Index: index, MTU: number(unix.SIOCGIFMTU), QueueLength: number(unix.SIOCGIFTXQLEN)}
+	// The address's family comes first, and for a link that is its type.
+	if request, err := unix.NewIfreq(name); err == nil && unix.IoctlIfreq(fd, unix.SIOCGIFHWADDR, request) == nil {
+		link.Ethernet = request.Uint16() == unix.ARPHRD_ETHER || request.Uint16() == unix.ARPHRD_LOOPBACK
+	}
 	var driver, bus string
 	if info, err := unix.IoctlGetEthtoolDrvinfo(fd, name); err == nil {
 		driver, bus = cString(info.Driver[:]), cString(info.Bus_info[:])

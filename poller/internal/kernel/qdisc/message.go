@@ -4,12 +4,11 @@ import (
 	"cmp"
 	"encoding/binary"
 	"errors"
-	"math"
 
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"github.com/losscast/losscast/internal/units"
+	"github.com/losscast/losscast/internal/report"
 )
 
 // From the kernel's uapi headers rtnetlink.h, gen_stats.h and pkt_sched.h.
@@ -19,6 +18,7 @@ const (
 	tcaKind          = 1
 	tcaOptions       = 2
 	tcaStats2        = 7
+	tcaStab          = 8
 	tcaDumpInvisible = 10
 
 	statsBasic   = 1
@@ -26,46 +26,50 @@ const (
 	statsApp     = 4
 	statsPackets = 8
 
-	tbfParameters = 1
-	tbfRate64     = 4
-
-	htbParameters = 1
-	htbInit       = 2
-	htbRate64     = 6
-	htbCeil64     = 7
-
-	cakeRate        = 2
-	cakeMemoryLimit = 3 // among its statistics
-
-	tick = 64e-9 // seconds; the unit of a token bucket's size
+	stabBase = 1
 )
-
-// limitAttributes names the option that holds a qdisc's limit in packets.
-var limitAttributes = map[string]uint16{"fq_codel": 2, "codel": 2, "pie": 2, "fq_pie": 1, "fq": 1}
 
 // Stats is the kernel's account of a queue. Packets counts each segment of a
 // GSO packet, whereas Drops and Length count it once.
 type Stats struct {
-	Bytes, Packets  uint64 // sent
+	Bytes, Packets  uint64 // sent; or for one of cake's tins, offered
 	Drops           uint32
 	Backlog, Length uint64 // bytes and packets that wait
+
+	// These are for AQM. Drops includes Overflows and Filtered.
+	Marks, Overflows, Filtered uint32
+	Flows                      float64 // that have packets waiting; or as many equal ones as their backlogs are worth
+	Delay                      report.OwnDelay
+}
+
+// addEvents adds what only the queue that holds the packets counts.
+func (s *Stats) addEvents(part Stats) {
+	s.Marks += part.Marks
+	s.Overflows += part.Overflows
+	s.Filtered += part.Filtered
+	s.Flows += part.Flows
 }
 
 // node is a qdisc or a class.
 type node struct {
-	isClass          bool
-	kind             string
-	handle, parentID Handle
-	stats            Stats
+	report.Discipline // its own settings, without a name or children
+	isClass           bool
+	handle, parentID  Handle
+	stats             Stats
+	counts            Counts
 
-	limit      units.Buffer
-	rate, ceil float64 // of a shaper, in bytes per second
-	burst      float64
-	fallback   Handle // an htb's default class
+	sizeTable report.Framing
+	fromIP    bool   // its framing counts from the IP header, where the kernel's lengths count from the link's
+	fallback  Handle // an htb's default class
+	direct    bool   // an htb has sent packets that no class took
+	tins      []*node
 
 	parent   *node
 	children []*node
 }
+
+// Counts says which of the optional counters a queue keeps.
+type Counts struct{ Marks, Overflows, Filtered bool }
 
 // field is the payload of a message or an attribute. What lies beyond its end
 // reads as 0, since structures grow from one kernel to the next.
@@ -78,6 +82,18 @@ func (f field) uint32(offset int) uint32 {
 	return binary.NativeEndian.Uint32(f[offset:])
 }
 
+func (f field) uint16(offset int) uint16 {
+	if len(f) < offset+2 {
+		return 0
+	}
+	return binary.NativeEndian.Uint16(f[offset:])
+}
+
+func (f field) number(offset int) float64 { return float64(f.uint32(offset)) }
+
+// seconds reads a time in microseconds.
+func (f field) seconds() float64 { return f.number(0) / 1e6 }
+
 func (f field) uint64() uint64 {
 	if len(f) < 8 {
 		return 0
@@ -86,7 +102,7 @@ func (f field) uint64() uint64 {
 }
 
 // attributes holds the first attribute of each type, up to the highest that is used here.
-type attributes [statsPackets + 1]field
+type attributes [cakeTinBulkFlows + 1]field
 
 func (f field) attributes() (found attributes, err error) {
 	// The library expects the last attribute to be padded, as the others are.
@@ -113,7 +129,7 @@ func parse(message field, isClass bool) (*node, error) {
 		return nil, err
 	}
 	n := &node{
-		isClass: isClass, kind: cString(top[tcaKind]),
+		isClass: isClass, Discipline: report.Discipline{Kind: cString(top[tcaKind])},
 		handle: Handle(message.uint32(8)), parentID: Handle(message.uint32(12)),
 		stats: Stats{
 			Bytes:   stats[statsBasic].uint64(),
@@ -123,47 +139,14 @@ func parse(message field, isClass bool) (*node, error) {
 			Drops:   stats[statsQueue].uint32(8),
 		},
 	}
-	return n, n.readOptions(top[tcaOptions], stats[statsApp])
-}
-
-func (n *node) readOptions(options, ownStats field) error {
-	// Some kinds have a plain structure here, and so an error matters only to the others.
-	nested, err := options.attributes()
-	switch n.kind {
-	case "pfifo", "pfifo_head_drop":
-		n.limit.Packets, err = float64(options.uint32(0)), nil
-	case "bfifo":
-		n.limit.Bytes, err = float64(options.uint32(0)), nil
-	case "sfq":
-		n.limit.Packets, err = float64(options.uint32(8)), nil
-	case "tbf":
-		qopt := nested[tbfParameters]
-		n.rate = rate(nested[tbfRate64], qopt.uint32(8))
-		n.ceil, n.burst = n.rate, bucket(qopt.uint32(28), n.rate)
-		n.limit.Bytes = float64(qopt.uint32(24))
-	case "htb":
-		opt := nested[htbParameters]
-		n.rate, n.ceil = rate(nested[htbRate64], opt.uint32(8)), rate(nested[htbCeil64], opt.uint32(20))
-		n.burst = bucket(opt.uint32(28), n.ceil)
-		if n.ceil <= n.rate {
-			n.burst = min(n.burst, bucket(opt.uint32(24), n.rate))
-		}
-		n.fallback = n.handle.qdisc() | Handle(nested[htbInit].uint32(8))
-	case "cake":
-		n.rate = float64(nested[cakeRate].uint64())
-		stats, statsErr := ownStats.attributes()
-		n.ceil, n.limit.Bytes, err = n.rate, float64(stats[cakeMemoryLimit].uint32(0)), errors.Join(err, statsErr)
-	default:
-		attribute, known := limitAttributes[n.kind]
-		if !known {
-			return nil
-		}
-		n.limit.Packets = float64(nested[attribute].uint32(0))
+	if table, err := top[tcaStab].attributes(); err == nil && table[stabBase] != nil {
+		spec := table[stabBase] // a struct tc_sizespec
+		n.sizeTable = report.Framing{Overhead: float64(int32(spec.uint32(4))), Cells: cells(spec.uint32(8)), MPU: spec.number(12)}
 	}
-	return err
+	if read, known := kinds[n.Kind]; known && (!isClass || n.hasShapedClasses()) {
+		// Some kinds have a plain structure here, which then yields no attributes.
+		nested, _ := top[tcaOptions].attributes()
+		read(n, options{top[tcaOptions], nested, stats[statsApp]})
+	}
+	return n, nil
 }
-
-// rate takes the 64-bit attribute, which is there only from 34 Gbit/s up.
-func rate(wide field, narrow uint32) float64 { return float64(cmp.Or(wide.uint64(), uint64(narrow))) }
-
-func bucket(ticks uint32, rate float64) float64 { return math.Round(float64(ticks) * tick * rate) }

@@ -58,15 +58,16 @@ func TestQdiscsThatTheTestKernelMayLack(t *testing.T) {
 		limit        units.Buffer
 		notes        []string
 	}{
-		{"fq_codel", "", [][]byte{message("fq_codel", 0, root, fqCodelOptions)}, 125e6, units.Buffer{Packets: 10240}, []string{"AQM"}},
-		{"cake", "", [][]byte{message("cake", 1<<16, root, attribute(2, wide(12.5e6)), attribute(4, attribute(2, wide(12.5e6)), attribute(3, words(5e6))))}, 12.5e6, units.Buffer{Bytes: 5e6}, []string{"AQM"}},
-		{"unlimited cake", "", [][]byte{message("cake", 1<<16, root, attribute(2, wide(0)), attribute(4, attribute(3, words(15e6))))}, 125e6, units.Buffer{Bytes: 15e6}, []string{"AQM"}},
-		{"fq_codel in a tbf", "a:", [][]byte{message("tbf", 1<<16, root, tbfOptions), message("fq_codel", 10<<16, 1<<16|1, fqCodelOptions)}, 2.5e6, units.Buffer{Packets: 10240, Bytes: 15000}, []string{"AQM"}},
-		{"fq", "", [][]byte{message("fq", 0, root, attribute(1, words(10000)))}, 125e6, units.Buffer{Packets: 10000}, []string{"each flow"}},
-		{"mq", "", mq, 125e6, units.Buffer{Packets: 20480}, []string{"AQM", "`handle:`"}},
-		{"a queue of mq", ":2", mq, 125e6, units.Buffer{Packets: 10240}, []string{"AQM", "shares"}},
-		{"a shaper that is not read", "", [][]byte{message("hfsc", 1<<16, root, words(1))}, 0, units.Buffer{}, []string{"not read"}},
-		{"below such a shaper", "1:1", [][]byte{message("hfsc", 1<<16, root, words(1)), message("pfifo", 0, 1<<16|1, words(50))}, 0, units.Buffer{Packets: 50}, []string{"not read"}},
+		{"fq_codel", "", [][]byte{message("fq_codel", 0, root, fqCodelOptions)}, 125e6, units.Buffer{Packets: 10240}, nil},
+		{"cake", "", [][]byte{message("cake", 1<<16, root, attribute(2, wide(12.5e6)), attribute(4, attribute(2, wide(12.5e6)), attribute(3, words(5e6))))}, 12.5e6, units.Buffer{Bytes: 5e6}, nil},
+		{"unlimited cake", "", [][]byte{message("cake", 1<<16, root, attribute(2, wide(0)), attribute(4, attribute(3, words(15e6))))}, 125e6, units.Buffer{Bytes: 15e6}, nil},
+		{"fq_codel in a tbf", "a:", [][]byte{message("tbf", 1<<16, root, tbfOptions), message("fq_codel", 10<<16, 1<<16|1, fqCodelOptions)}, 2.5e6, units.Buffer{Packets: 10240, Bytes: 15000}, nil},
+		{"fq", "", [][]byte{message("fq", 0, root, attribute(1, words(10000)))}, 125e6, units.Buffer{Packets: 10000}, nil},
+		{"pie", "", [][]byte{message("pie", 0, root, attribute(2, words(1000)))}, 125e6, units.Buffer{Packets: 1000}, []string{"predicted as codel"}},
+		{"mq", "", mq, 125e6, units.Buffer{Packets: 20480}, nil},
+		{"a queue of mq", ":2", mq, 125e6, units.Buffer{Packets: 10240}, []string{"shares"}},
+		{"a shaper that is not read", "", [][]byte{message("cbq", 1<<16, root, words(1))}, 0, units.Buffer{}, []string{"not read"}},
+		{"below such a shaper", "1:1", [][]byte{message("cbq", 1<<16, root, words(1)), message("pfifo", 0, 1<<16|1, words(50))}, 0, units.Buffer{Packets: 50}, []string{"not read"}},
 	}
 	for _, test := range tests {
 		t.Run(test.name, func(t *testing.T) {
@@ -126,4 +127,11 @@ func FuzzMessages(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestLineRateIsChargedWithEthernetsFraming(t *testing.T) {
+	queues, _ := treeOf(t, message("fq_codel", 0, root, fqCodelOptions)).Select("", gigabit)
+	if got := queues[0].Framing; got.Charge(42) != 84 || got.Charge(1514) != 1538 {
+		t.Errorf("got %+v", got)
+	}
 }

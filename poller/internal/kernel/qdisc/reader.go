@@ -32,12 +32,14 @@ type Host struct {
 
 // Reader follows one interface by name, for one goroutine.
 type Reader struct {
-	host *Host
-	name string
+	host  *Host
+	name  string
+	short string // the name that fits an ioctl, which a long alternative name does not
 
-	link    Link
-	missing error // why there is no link, which is costly to word
-	asked   time.Duration
+	link         Link
+	missing      error // why there is no link, which is costly to word
+	asked        time.Duration
+	redirectsDue bool
 }
 
 // NewReader returns a reader, which must be closed.
@@ -45,7 +47,7 @@ func (h *Host) NewReader(name string) *Reader {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.readers++
-	return &Reader{host: h, name: name}
+	return &Reader{host: h, name: name, short: name}
 }
 
 // Close releases the reader.
@@ -81,14 +83,20 @@ func (r *Reader) Read(notBefore time.Duration) (Link, Tree, error) {
 	if tree.root == nil {
 		return Link{}, Tree{}, fmt.Errorf("interface %s has no qdisc: it has no carrier yet, or the kernel lacks CONFIG_NET_SCHED", r.name)
 	}
+	if r.redirectsDue && tree.hasIngress {
+		r.link.Redirects, r.redirectsDue = redirects(r.link.Index), false
+	}
 	return r.link, tree, nil
 }
 
 // follow keeps the link up to date. Any socket serves for an interface's ioctls.
 func (r *Reader) follow(now time.Duration) error {
 	fd := r.host.conn.Socket.GetFd()
-	index, err := findLink(fd, r.name)
 	stale := now-r.asked > linkRefresh
+	if len(r.name) >= unix.IFNAMSIZ && (stale || r.link.Index == 0) {
+		r.short = shortName(r.name)
+	}
+	index, err := findLink(fd, r.short)
 	switch {
 	case errors.Is(err, errNoLink):
 		if r.missing == nil || stale {
@@ -98,7 +106,8 @@ func (r *Reader) follow(now time.Duration) error {
 	case err != nil:
 		r.link = Link{}
 	case index != r.link.Index || stale:
-		r.link, r.missing, r.asked = describeLink(fd, r.name, index), nil, now
+		r.link, r.missing, r.asked = describeLink(fd, r.short, index), nil, now
+		r.redirectsDue = true
 	}
 	return err
 }
@@ -128,28 +137,37 @@ func (h *Host) tree(index uint32, notBefore time.Duration) (Tree, error) {
 		return tree, nil
 	}
 	nodes, err := parseAll(h.messages[index], false)
-	if err == nil && slices.ContainsFunc(nodes, func(n *node) bool { return n.kind == "htb" }) {
-		var classes []*node
-		classes, err = h.classes(index)
-		nodes = append(nodes, classes...)
+	if err == nil && (slices.ContainsFunc(nodes, (*node).hasShapedClasses) || slices.ContainsFunc(nodes, (*node).hasStandingFlows)) {
+		nodes, err = h.withClasses(nodes, index)
 	}
 	if err != nil {
 		return Tree{}, err
 	}
-	h.trees[index] = Tree{At: h.at, root: assemble(nodes)}
+	h.trees[index] = Tree{At: h.at, root: assemble(nodes), hasIngress: slices.ContainsFunc(nodes, func(n *node) bool { return n.Kind == "ingress" || n.Kind == "clsact" })}
 	return h.trees[index], nil
 }
 
-// classes returns an interface's htb classes. Those of other qdiscs are flows,
-// or say nothing that the qdisc in them does not.
-func (h *Host) classes(index uint32) ([]*node, error) {
+// withClasses adds an interface's htb and hfsc classes to its qdiscs. The classes of
+// other qdiscs are flows, or say nothing that the qdisc in them does not.
+func (h *Host) withClasses(qdiscs []*node, index uint32) ([]*node, error) {
 	messages, err := h.dump(unix.RTM_GETTCLASS, index)
 	if err != nil {
 		return nil, err
 	}
 	classes, err := parseAll(messages, true)
-	return slices.DeleteFunc(classes, func(n *node) bool { return n.kind != "htb" }), err
+	byOwner := map[Handle][]*node{}
+	for _, class := range classes {
+		byOwner[class.handle.qdisc()] = append(byOwner[class.handle.qdisc()], class)
+	}
+	for _, n := range qdiscs {
+		if n.hasStandingFlows() {
+			n.weighFlows(byOwner[n.handle])
+		}
+	}
+	return append(qdiscs, slices.DeleteFunc(classes, func(n *node) bool { return !n.hasShapedClasses() })...), err
 }
+
+func (n *node) hasShapedClasses() bool { return n.Kind == "htb" || n.Kind == "hfsc" }
 
 func parseAll(messages [][]byte, areClasses bool) ([]*node, error) {
 	nodes := make([]*node, 0, len(messages))

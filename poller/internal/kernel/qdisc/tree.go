@@ -44,8 +44,9 @@ func parseHandle(text string) (Handle, bool) {
 
 // Tree is an interface's egress qdiscs and classes at one moment.
 type Tree struct {
-	At   time.Duration // on clock.Now
-	root *node
+	At         time.Duration // on clock.Now
+	root       *node
+	hasIngress bool
 }
 
 // assemble hangs the nodes from their root and returns it, or nil. What is not
@@ -79,12 +80,17 @@ func assemble(nodes []*node) *node {
 			n.parent = cmp.Or(owners[place{true, n.parentID}], owners[place{false, n.parentID.qdisc()}])
 		}
 		// A tbf's own bfifo says nothing that the tbf does not.
-		if n.parent != nil && (n.handle != 0 || n.parent.kind != "tbf") {
+		if n.parent != nil && (n.handle != 0 || n.parent.Kind != "tbf") {
 			placed[at] = true
 			n.parent.children = append(n.parent.children, n)
 		}
 	}
+	isClass := func(n *node) bool { return n.isClass }
 	for _, n := range nodes {
+		// An inner class of hfsc keeps a FIFO that it never uses.
+		if n.isClass && slices.ContainsFunc(n.children, isClass) {
+			n.children = slices.DeleteFunc(n.children, func(child *node) bool { return !child.isClass })
+		}
 		slices.SortFunc(n.children, func(a, b *node) int { return cmp.Compare(a.slot(), b.slot()) })
 	}
 	return root
@@ -109,7 +115,7 @@ func (n *node) flatten(list []*node) []*node {
 
 // withShaper returns the class or tbf that the node is the queue of, or else the node.
 func (n *node) withShaper() *node {
-	for !n.isClass && n.parent != nil && (n.parent.isClass || n.parent.kind == "tbf") {
+	for !n.isClass && n.parent != nil && (n.parent.isClass || n.parent.Kind == "tbf") {
 		n = n.parent
 	}
 	return n
