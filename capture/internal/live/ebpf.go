@@ -53,7 +53,7 @@ func (s *counterSource) read(deadline time.Duration) (Batch, error) {
 	}
 	return Batch{
 		First: first, Bytes: counts.Bytes, Packets: counts.Frames, Largest: counts.Largest,
-		Buffers: counts.Buffers, LargestBuffer: counts.LargestBuffer, Charged: counts.Charged,
+		Buffers: counts.Buffers, LargestBuffer: counts.LargestBuffer, Charged: counts.Charged, Responsive: counts.Responsive,
 	}, nil
 }
 

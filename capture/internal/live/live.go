@@ -142,6 +142,9 @@ type Batch struct {
 	Buffers       uint64 // the kernel's buffers, so a GSO packet counts once
 	LargestBuffer uint64 // in bytes, with the headers of all its frames
 	Charged       uint64 // the sum of Spec.Framing's charge for each frame; 0 without a framing
+
+	// Responsive is about the bytes that are TCP or QUIC. Only eBPF tells, from one packet a slot.
+	Responsive uint64
 }
 
 // State is how a live capture is doing.

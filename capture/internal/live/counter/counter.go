@@ -61,6 +61,7 @@ type Counts struct {
 	Largest uint64
 
 	Buffers, LargestBuffer, Charged uint64
+	Responsive                      uint64 // about the bytes that are TCP or QUIC
 }
 
 // Counter is an attached counter. It is not safe for concurrent use.

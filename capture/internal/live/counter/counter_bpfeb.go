@@ -22,6 +22,7 @@ type counterCell struct {
 	Merged        uint32
 	LargestMerged uint32
 	Charged       uint64
+	Responsive    uint64
 }
 
 // Names of all BPF objects in the ELF.

@@ -97,6 +97,7 @@ func (r *ring) sum(first int64, overhead int64, counts *Counts) {
 			counts.Buffers += uint64(c.Frames - c.Merged)
 			counts.LargestBuffer = max(counts.LargestBuffer, uint64(c.Largest), uint64(c.LargestMerged))
 			counts.Charged += c.Charged
+			counts.Responsive += c.Responsive * c.Bytes
 		}
 	}
 }

@@ -50,6 +50,7 @@ struct cell {
 	__u32 merged; // frames that shared a buffer with an earlier one
 	__u32 largest_merged;
 	__u64 charged;
+	__u64 responsive; // 1 if the first packet was TCP or QUIC, which stands for the rest
 };
 
 // The ring holds the latest slots of each CPU in turn. The loader sets its size.
@@ -81,6 +82,7 @@ enum {
 	IPV6_HEADER = 40,
 	TCP_DATA_OFFSET_AT = 12,
 	UDP_HEADER = 8,
+	QUIC_PORT = 443,
 };
 
 // Where a program runs, which decides how it reads a packet. It is known when compiling.
@@ -122,6 +124,29 @@ static __always_inline __u64 header_bytes(enum place place, void *skb)
 	if (load_bytes(place, skb, length, head, sizeof(head)))
 		return length;
 	return length + (head[TCP_DATA_OFFSET_AT] >> 4) * 4;
+}
+
+// responsive reports whether a packet is of a protocol that slows down when it loses some.
+static __always_inline int responsive(enum place place, void *skb)
+{
+	__u8 head[10], ports[4];
+	__u64 protocol, length = LINK_HEADER;
+
+	if (load_bytes(place, skb, length, head, sizeof(head)))
+		return 0;
+	if (head[0] >> 4 == 4) {
+		length += (head[0] & 0xf) * 4;
+		protocol = head[IPV4_PROTOCOL_AT];
+		barrier_var(protocol);
+	} else if (head[0] >> 4 == 6) {
+		length += IPV6_HEADER;
+		protocol = head[IPV6_NEXT_HEADER_AT];
+	} else {
+		return 0;
+	}
+	if (protocol != IPPROTO_UDP || load_bytes(place, skb, length, ports, sizeof(ports)))
+		return protocol == IPPROTO_TCP;
+	return (ports[0] << 8 | ports[1]) == QUIC_PORT || (ports[2] << 8 | ports[3]) == QUIC_PORT;
 }
 
 static __always_inline struct wire whole(__u64 length)
@@ -192,7 +217,7 @@ static __always_inline __u64 charge(struct wire wire)
 
 // record adds the packet to this CPU's cell for the present slot. The hooks run
 // with bottom halves off, so nothing else writes that cell meanwhile.
-static __always_inline void record(struct wire wire)
+static __always_inline void record(enum place place, void *skb, struct wire wire)
 {
 	__s64 slot = (bpf_ktime_get_ns() + CLOCK_OFFSET_NS) / SLOT_NS;
 	__u32 key = bpf_get_smp_processor_id() * RING_LENGTH + (slot & (RING_LENGTH - 1));
@@ -202,7 +227,7 @@ static __always_inline void record(struct wire wire)
 		return;
 	// What the cell holds from an earlier lap is overwritten.
 	if (__builtin_expect(cell->slot != slot, 0))
-		*cell = (struct cell){.slot = slot};
+		*cell = (struct cell){.slot = slot, .responsive = responsive(place, skb)};
 	cell->bytes += wire.bytes;
 	cell->frames += wire.frames;
 	if (wire.largest > cell->largest)
@@ -219,7 +244,7 @@ static __always_inline void record(struct wire wire)
 SEC("tc")
 int losscast(struct __sk_buff *skb)
 {
-	record(measure(TC, skb));
+	record(TC, skb, measure(TC, skb));
 	// This hands the packet to the next program or filter. TCX_NEXT has the same value.
 	return TC_ACT_UNSPEC;
 }
@@ -228,7 +253,7 @@ SEC("socket")
 int losscast_socket(struct __sk_buff *skb)
 {
 	if ((skb->pkt_type == PACKET_OUTGOING) == AT_EGRESS)
-		record(measure(SOCKET, skb));
+		record(SOCKET, skb, measure(SOCKET, skb));
 	// The socket keeps no byte of the packet, which goes on its way regardless.
 	return 0;
 }
@@ -252,7 +277,7 @@ int losscast_traced(__u64 *arguments)
 
 	// The tracepoint fires in every network namespace, and each numbers its own interfaces.
 	if (device->ifindex == IFINDEX && device->nd_net.net->ns.inum == NETNS_INODE)
-		record(measure_traced(skb));
+		record(TRACEPOINT, skb, measure_traced(skb));
 	return 0;
 }
 
