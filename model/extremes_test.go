@@ -74,7 +74,7 @@ func TestOddWindowsGiveAFiniteAnswerOrAReason(t *testing.T) {
 			}
 			valid++
 			p := r.Prediction
-			if loss := p.Loss.NaN(); !(p.LossLow.Or(0) <= loss && loss <= p.LossHigh.Or(1) && loss >= 1-1/r.Traffic.Load.NaN()-1e-9 && loss >= 0 && loss <= 1) {
+			if loss := p.Loss.NaN(); !(p.LossLow.Or(0) <= loss && loss <= p.LossHigh.Or(1) && (s.Polls.Loss.Known() || loss >= 1-1/r.Traffic.Load.NaN()-1e-9) && loss >= 0 && loss <= 1) {
 				t.Errorf("loss %v in %v to %v at a load of %v", p.Loss, p.LossLow, p.LossHigh, r.Traffic.Load)
 			}
 			if len(p.DelayDistribution.Shares) > 0 && !(p.Delay.P50.NaN() > 0 && p.Delay.P50.NaN() <= p.Delay.P999.NaN()) {

@@ -10,12 +10,10 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/model/internal/detail"
 	"github.com/losscast/losscast/model/internal/discipline"
 	"github.com/losscast/losscast/model/internal/judge"
 	"github.com/losscast/losscast/model/internal/methods"
-	"github.com/losscast/losscast/model/internal/reconcile"
 	"github.com/losscast/losscast/model/internal/size"
 	"github.com/losscast/losscast/model/internal/traffic"
 )
@@ -49,51 +47,69 @@ type Evaluator struct {
 }
 
 // Evaluate returns the report for a window. The report shares no memory with
-// the snapshot or the evaluator.
+// the snapshot or the evaluator, but for the link's discipline, which never changes.
 func (e *Evaluator) Evaluate(snapshot *Snapshot, options Options) *Report {
-	offered := e.meter.Measure(snapshot, cmp.Or(options.Growth, 1))
-	curve := offered.Variance(snapshot)
-	link := whatIf(snapshot.Link, options, offered.Packet)
-	queue, notes, reason := e.respond(snapshot, offered, curve, link)
-
+	a := e.answer(snapshot, options, false)
+	t := a.Traffic
 	r := &Report{
-		At: offered.End(), Reason: reason, Notes: append([]Note{}, slices.Concat(offered.Notes, notes)...),
-		Link: link, Target: snapshot.Target, Traffic: offered.Summary, Observed: snapshot.Polls.Observed(),
-		Variance: curve.Points, Models: map[string]Comparison{},
+		At: snapshot.Arrivals.End(), Reason: a.reason, Notes: append([]Note{}, slices.Concat(t.Notes, a.notes)...),
+		Link: a.link, Target: snapshot.Target, Traffic: t.Summary, Observed: t.Polls.Observed(),
+		Variance: a.curve.Points, Models: map[string]Comparison{},
 	}
-	r.Traffic.Load = r.Traffic.MeanRate.Over(link.Rate)
-	if reason == nil {
+	r.Traffic.Load, r.Observed.Saturation = r.Traffic.MeanRate.Over(a.link.Rate), a.adaptation.Saturation
+	if a.Predict != nil {
+		r.Traffic.Load = maybe.Of(a.Mean / a.Rate)
+	}
+	if a.reason == nil {
 		outlook := discipline.Outlook{Horizon: options.Horizon, Depth: r.Observed.Depth}
-		headline := sync.OnceValue(func() Prediction { return queue.Prediction(outlook) })
-		question := methods.Case{Traffic: offered, Curve: curve, Link: queue.Link, Headline: headline}
+		headline := sync.OnceValue(func() Prediction { return a.Prediction(outlook) })
+		question := methods.Case{Traffic: t, Curve: a.curve, Link: discipline.LinkOf(a.link).Actual(t), Headline: headline, FIFO: a.fifo}
 		models := sync.OnceValue(func() map[string]Comparison { return e.methods.Run(options.Models, question) })
 		if options.Beside != nil {
 			options.Beside(func() { models() })
 		}
 		r.Prediction, r.Provision, r.Models = headline(), methods.Provision(question, snapshot.Target.Loss), models()
 	}
-	r.Detail = describe(queue, snapshot.Polls, r.Prediction, options)
-	r.Verdict = judge.Verdict(r)
+	if unfitted := cmp.Or(a.unfitted, &r.Prediction); unfitted.Loss.Known() {
+		r.Models[report.Unfitted] = Comparison{Loss: unfitted.Loss, Marks: unfitted.Marks}
+	}
+	r.Classes = classes(a, &r.Prediction)
+	if a.reason != nil {
+		a.Response = discipline.Response{}
+	}
+	r.Detail = describe(a.Queue, snapshot.Polls, r.Prediction, options)
+	judge.Conclude(r, options.changeTheQueue())
 	return r
 }
 
-// whatIf returns the link with the figures that the options change.
-func whatIf(link Link, options Options, packet float64) Link {
-	const origin = "what-if"
-	if options.Rate > 0 {
-		link.Rate, link.RateOrigin = maybe.Of(options.Rate), origin
+func (o Options) changeTheQueue() bool {
+	return o.Rate > 0 || o.Buffer != (Buffer{}) || cmp.Or(o.Growth, 1) != 1 || o.Discipline != ""
+}
+
+// classes returns a port's classes, with their counters and, if there is one, their prediction.
+func classes(a answer, port *Prediction) (all []report.Class) {
+	seconds := a.Traffic.Summary.Duration
+	for _, leaf := range a.link.Discipline.Leaves() {
+		polls := a.Traffic.Polls.Classes[leaf.Name]
+		if polls == nil {
+			continue
+		}
+		class := report.Class{Name: leaf.Name, Kind: leaf.Kind, Observed: polls.Observed(), MeanRate: maybe.Of(polls.Offered() * a.Traffic.Growth).Over(seconds)}
+		if a.reason == nil {
+			class.Prediction = a.Class(leaf.Name, port)
+		}
+		if _, adapts := a.adaptation.Classes[leaf.Name]; adapts && !class.Prediction.Loss.Known() {
+			class.Prediction.Adaptive, class.Prediction.Saturated = port.Adaptive, port.Saturated
+		}
+		all = append(all, class)
 	}
-	if options.Buffer != (Buffer{}) {
-		link.Buffer, link.BufferOrigin = maybe.Positive(options.Buffer.InBytes(link.Rate.Or(0), packet)), origin
-		link.Burst = min(link.Burst, link.Buffer.Or(0))
-	}
-	return link
+	return all
 }
 
 // describe returns the parts of the detail that the options ask for and the
 // queue can give, or nil. A queue without a prediction has no response.
 func describe(q size.Queue, polls Polls, p Prediction, options Options) *Detail {
-	replayed := p.Replayed.Known()
+	replayed := p.Replayed.Known() && q.Plain
 	if !options.Curves && (!replayed || !options.Bursts && !options.Timeline) {
 		return nil
 	}
@@ -109,63 +125,11 @@ func describe(q size.Queue, polls Polls, p Prediction, options Options) *Detail 
 	if options.Timeline && replayed {
 		d.Timeline = detail.Timeline(q, q.CriticalScale(q.Traffic, p))
 	}
-	if options.Curves && q.Delay != nil {
+	if options.Curves && len(q.Terms) > 0 {
 		d.LossByBuffer, d.Frontier = detail.OtherBuffers(q, p.RequiredBuffer)
 	}
 	if options.Curves && replayed {
 		d.Queue, d.Contour = detail.Depths(q)
 	}
 	return &d
-}
-
-// respond returns the queue with the best response that the evidence allows, and
-// its caveats. Where the evidence allows none, it returns the reason.
-func (e *Evaluator) respond(s *Snapshot, t *traffic.Traffic, curve traffic.Curve, link Link) (q size.Queue, notes report.Notes, reason *Note) {
-	q = size.Queue{Link: discipline.LinkOf(link), Traffic: t, Target: s.Target}
-	reason = t.CheckLink(link)
-	switch {
-	case reason != nil:
-	case t.Departures:
-		departures := report.Notef(report.DeparturesOnly, "the capture sees packets after the queue has shaped and dropped them, so it cannot show loss: "+
-			"capture on the ingress side (direction: in), or count ahead of the queue (method: ebpf)")
-		q.Response, notes, reason = fromDepth(s, t, curve, q.Link)
-		if reason != nil {
-			return q, nil, departures
-		}
-		notes = append(notes, *departures)
-	case t.Slot > 0:
-		notes, reason = t.CheckSlots(q.Drain())
-		if reason == nil {
-			q.Response = e.disciplines.For(link.Discipline).Serve(t, s.Target.Loss)
-		}
-	case s.Polls.HasDepth:
-		q.Response, notes, reason = fromDepth(s, t, curve, q.Link)
-	default:
-		reason = report.Notef(report.CountersOnly, "the device reports counters but no queue depth, which cannot show bursts: add a capture from a mirror port")
-	}
-	if reason == nil && t.Mean() >= q.Rate {
-		notes.Add(report.Overloaded, "the mean traffic, %s, is at or above the link's rate: no buffer can hold the excess", units.Rate(t.Mean()))
-	}
-	return q, notes, reason
-}
-
-// fromDepth responds from polled depth alone: Gaussian traffic with the V(t) that the depths imply.
-func fromDepth(s *Snapshot, t *traffic.Traffic, curve traffic.Curve, link discipline.Link) (r discipline.Response, notes report.Notes, reason *Note) {
-	reason = t.CheckDepth(len(s.Polls.Depths), curve)
-	if reason != nil && reason.Code == report.Overloaded && t.Mean() > link.Rate {
-		return discipline.Overloaded(t), nil, nil
-	} else if reason != nil {
-		return r, nil, reason
-	}
-	source, err := curve.Inverted.Traffic()
-	if err != nil {
-		return r, nil, report.Notef(report.NeverBusy, "%v", err)
-	}
-	if t.Slot == 0 {
-		notes.Add(report.Assumed, "from depth alone the traffic is taken to be Gaussian, which a few busy hosts are not: a capture predicts more closely")
-	}
-	r, fit := reconcile.Spread(s, t.Growth, func(spread float64) discipline.Response {
-		return discipline.FromDepth(t, curve.Inverted, source, spread)
-	})
-	return r, append(notes, fit...), nil
 }

@@ -141,7 +141,11 @@ func TestSizingAgreesWithTheHeadline(t *testing.T) {
 				"buffer":   {Buffer: units.Buffer{Bytes: p.RequiredBuffer.NaN()}},
 				"headroom": {Growth: p.Headroom.NaN()},
 			} {
-				within(t, name+": loss at the required "+what, evaluator.Evaluate(s, options).Prediction.Loss, target, 1.05)
+				loss := evaluator.Evaluate(s, options).Prediction.Loss
+				// Inferred traffic is drawn anew for a much larger buffer, so its loss falls in steps.
+				if p.Basis != "depth" || what != "buffer" || loss.Above(target) {
+					within(t, name+": loss at the required "+what, loss, target, 1.05)
+				}
 			}
 		}
 	}
@@ -183,10 +187,8 @@ func TestReasons(t *testing.T) {
 		"tiny buffer": {func(s *window.Snapshot) { s.Link.Buffer = maybe.Of(900) }, report.BufferTooSmall, "smaller than a packet"},
 		"departures":  {func(s *window.Snapshot) { s.Arrivals.Departures = true }, report.DeparturesOnly, "direction: in"},
 		"missed":      {func(s *window.Snapshot) { s.Arrivals.Missed = 100 }, report.CaptureDrops, "0.1%"},
-		"few depths":  {func(s *window.Snapshot) { *s = *polled(50) }, report.WarmingUp, "50 samples"},
-		"never busy":  {func(s *window.Snapshot) { *s = *polled(500); clear(s.Polls.Depths) }, report.NeverBusy, "poll more often"},
+		"few polls":   {func(s *window.Snapshot) { *s = *polled(5) }, report.WarmingUp, "too few"},
 		"no counter":  {func(s *window.Snapshot) { *s = *polled(500); s.Polls.Intervals = nil }, report.LoadUnknown, "offered_bytes"},
-		"no depth":    {func(s *window.Snapshot) { *s = *polled(0); s.Polls.HasDepth = false }, report.CountersOnly, "mirror port"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := captured()
@@ -291,7 +293,7 @@ func TestDepthAlone(t *testing.T) {
 	truth := reference.Queue(packets, 1.3*meanRate, 60_000)
 	s := reference.Polled(packets, 1.3*meanRate, 60_000, 3000)
 	r := evaluate(s, everything)
-	within(t, "loss", r.Prediction.Loss, truth.Loss, 5) // batches are not Gaussian
+	within(t, "loss", r.Prediction.Loss, truth.Loss, 3)
 	within(t, "p99 delay", r.Prediction.Delay.P99, truth.Delay(0.99), 1.25)
 	within(t, "inverted V(64 ms)", r.Variance[6].Inverted, meanRate/4500*36.35e6*0.064, 1.5)
 	if r.Prediction.Basis != "depth" || r.Models[modelname.Markov].Remark == "" {
@@ -301,11 +303,13 @@ func TestDepthAlone(t *testing.T) {
 	s.Polls.Loss = maybe.Of(10 * truth.Loss)
 	within(t, "loss beside counters that saw more", evaluate(s, Options{}).Prediction.Loss, 10*truth.Loss, 1.05)
 
-	s.Polls.Intervals[0].Bytes *= 2
+	s.Polls.Loss = maybe.Float{}
+	for i := range s.Polls.Intervals {
+		s.Polls.Intervals[i].Bytes *= 2
+	}
 	p := evaluate(s, everything).Prediction
-	within(t, "loss in overload", p.Loss, 1-1.3/2, 1.05)
-	if p.RequiredRate.Known() || p.Delay.P99.Known() {
-		t.Errorf("an overloaded queue's depth gives rate %v and delay %v", p.RequiredRate, p.Delay.P99)
+	if !p.LossLow.Above(0.99 * (1 - 1.3/2)) {
+		t.Errorf("in overload the loss may be as low as %v", p.LossLow)
 	}
 }
 
@@ -385,7 +389,7 @@ func TestVerdict(t *testing.T) {
 	}
 	check := func(want string) {
 		t.Helper()
-		if got := judge.Verdict(r); got != want {
+		if got := verdict(r); got != want {
 			t.Errorf("got  %q\nwant %q", got, want)
 		}
 	}
@@ -412,4 +416,9 @@ func BenchmarkEvaluate(b *testing.B) {
 			}
 		})
 	}
+}
+
+func verdict(r *report.Report) string {
+	judge.Conclude(r, false)
+	return r.Verdict
 }

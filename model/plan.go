@@ -16,7 +16,7 @@ import (
 )
 
 // ruleOfThumb is the customary rate, as a multiple of the mean traffic.
-const ruleOfThumb = 1.5
+const ruleOfThumb, ruleOfThumbOrigin = 1.5, "the rule of thumb"
 
 // usualBuffers are the buffers, in seconds, that a plan lists a rate for.
 var usualBuffers = []float64{0.005, 0.020, 0.050, 0.250}
@@ -39,7 +39,7 @@ func (e *Evaluator) Plan(snapshot *Snapshot, options Options) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	plan := &Plan{Target: snapshot.Target, Growth: q.Traffic.Growth, MeanRate: q.Traffic.Mean(), Notes: append([]Note{}, q.notes...)}
+	plan := &Plan{Target: snapshot.Target, Growth: q.Traffic.Growth, MeanRate: q.Traffic.Mean(), Notes: append([]Note{}, q.notes...), Alternatives: []report.Choice{}}
 	if q.buffer != (Buffer{}) {
 		plan.RateForBuffer = new(q.RateFor(q.buffer))
 	}
@@ -51,32 +51,38 @@ func (e *Evaluator) Plan(snapshot *Snapshot, options Options) (*Plan, error) {
 	}
 	plan.RuleOfThumb = q.Choice(q.At(ruleOfThumb*plan.MeanRate, cmp.Or(q.buffer, usualBuffer)))
 	for _, seconds := range usualBuffers {
-		plan.Alternatives = append(plan.Alternatives, q.RateFor(Buffer{Seconds: seconds}))
+		if !q.Managed { // under AQM the buffer is not the choice to make
+			plan.Alternatives = append(plan.Alternatives, q.RateFor(Buffer{Seconds: seconds}))
+		}
 	}
 	return plan, nil
 }
 
 func (e *Evaluator) startPlan(snapshot *Snapshot, options Options) (start, error) {
-	offered := e.meter.Measure(snapshot, cmp.Or(options.Growth, 1))
-	link := whatIf(snapshot.Link, options, offered.Packet)
-	s := start{hasRate: link.Rate.Above(0), buffer: cmp.Or(options.Buffer, Buffer{Bytes: link.Buffer.Or(0)})}
-	if !s.hasRate {
-		link.Rate = maybe.Of(max(ruleOfThumb*offered.Mean(), 1))
+	a := e.answer(snapshot, options, true)
+	given, _ := whatIf(snapshot.Link, options, a.Traffic.Packet) // the answer has its error
+	s := start{Queue: a.Queue, notes: a.notes, hasRate: given.Rate.Above(0), buffer: cmp.Or(options.Buffer, Buffer{Bytes: given.Buffer.Or(0)})}
+	if a.link.BufferOrigin == report.AssumedOrigin {
+		s.buffer = Buffer{Bytes: a.Buffer}
 	}
-	if !link.Buffer.Above(0) {
-		link.Buffer = maybe.Of(max(cmp.Or(s.buffer, usualBuffer).InBytes(link.Rate.Or(0), offered.Packet), offered.LeastBuffer()))
+	if a.reason != nil {
+		return s, errors.New(a.reason.Text)
 	}
-	var reason *Note
-	s.Queue, s.notes, reason = e.respond(snapshot, offered, offered.Variance(snapshot), link)
-	switch {
-	case reason != nil:
-		return s, errors.New(reason.Text)
-	case s.Delay == nil:
-		return s, fmt.Errorf("the queue is overloaded, so its depth says nothing of its bursts: it needs more than %s, and a capture to say how much", units.Rate(offered.Mean()))
-	case !offered.HasPackets(): // only then does a plan rest on the traffic's being Gaussian
-		s.notes = slices.Concat(offered.Notes, s.notes)
-	}
+	// No plan rests on the traffic's being Gaussian.
+	s.notes = slices.DeleteFunc(slices.Concat(a.Traffic.Notes, s.notes), func(n Note) bool { return n.Code == report.NotGaussian })
 	return s, nil
+}
+
+// withUsualFigures fills in the rate and the buffer that a link lacks, for a plan's searches to begin from.
+func withUsualFigures(link Link, buffer Buffer, t *traffic.Traffic) Link {
+	if !link.Rate.Above(0) {
+		link.Rate, link.RateOrigin = maybe.Of(max(ruleOfThumb*t.Mean(), 1)), ruleOfThumbOrigin
+	}
+	// A polled queue of known rate has a better assumption for its buffer.
+	if !link.Buffer.Above(0) && (len(t.Polls.Intervals) == 0 || link.RateOrigin == ruleOfThumbOrigin) {
+		link.Buffer = maybe.Of(max(cmp.Or(buffer, usualBuffer).InBytes(link.Rate.Or(0), t.Packet), t.LeastBuffer()))
+	}
+	return link
 }
 
 // alignments is how many ways two traces are laid against each other.

@@ -87,13 +87,10 @@ func (v View) Answers() map[string]report.Model {
 }
 
 // HasAQM reports whether all of the queue drops by delay, so that a larger buffer is no remedy.
-func (v View) HasAQM() bool {
-	tailDrop := func(d *report.Discipline) bool { return d.AQM == report.AQM{} && d.Kind != report.Direct }
-	return v.Link.Discipline != nil && !slices.ContainsFunc(v.Link.Discipline.Leaves(), tailDrop)
-}
+func (v View) HasAQM() bool { return v.Link.Discipline.Managed() }
 
 // BufferAssumed reports whether nobody gave the buffer's size.
-func (v View) BufferAssumed() bool { return v.Link.BufferOrigin == string(report.Assumed) }
+func (v View) BufferAssumed() bool { return v.Link.BufferOrigin == report.AssumedOrigin }
 
 // Narrowing returns the notes that say what would narrow the intervals.
 func (v View) Narrowing() []report.Note {

@@ -32,14 +32,14 @@ const (
 func Bursts(q size.Queue) (bursts []report.Burst, worst int) {
 	t := q.Traffic
 	bursts, worst = []report.Burst{}, len(t.Bytes)
-	for i, burst := range replay.Bursts(t.Bytes, q.Effective(t), burstCount) {
+	for i, burst := range replay.Bursts(t.Bytes, q.Actual(t).Effective(t), burstCount) {
 		if i == 0 {
 			worst = burst.First
 		}
 		offset := t.Offset(burst.First)
 		bursts = append(bursts, report.Burst{
 			At: t.Time(offset), Offset: offset, Duration: float64(burst.Slots) * t.Slot,
-			PeakRate: burst.Largest / t.Slot, PeakQueue: min(burst.Peak+q.Margin(t), q.Buffer), Lost: burst.Lost,
+			PeakRate: burst.Largest / t.Slot, PeakQueue: min(burst.Peak+q.Actual(t).Margin(t), q.Buffer), Lost: burst.Lost,
 		})
 	}
 	return bursts, worst
@@ -52,7 +52,7 @@ func Timeline(q size.Queue, scale scales.Scale) (periods []report.Period) {
 	count := min(mostPeriods, max(len(scale.Bytes)/scales.MinSamples, 1), max(int(t.Seen()/traffic.LeastSeconds), 1))
 	length := len(scale.Bytes) / count
 	width := length * scale.Slots
-	replay.Parts(t.Bytes[:width*count], q.Effective(t), count, func(part []float32, outcome replay.Outcome) {
+	replay.Parts(t.Bytes[:width*count], q.Actual(t).Effective(t), count, func(part []float32, outcome replay.Outcome) {
 		offered, seconds := window.Total(part), float64(width)*t.Slot
 		periods = append(periods, report.Period{
 			Offset: t.Offset(len(periods) * width), Duration: seconds,
@@ -92,5 +92,5 @@ func Depths(q size.Queue) (depths report.Distribution, contour []report.Pair) {
 			contour = append(contour, report.Pair{Rate: rate, Buffer: peak + q.With(rate, peak).Margin(t)})
 		}
 	}
-	return distributionOf(replay.Samples(t.Bytes, q.PerSlot(t), depthSamples)), contour
+	return distributionOf(replay.Samples(t.Bytes, q.Actual(t).PerSlot(t), depthSamples)), contour
 }

@@ -1,19 +1,20 @@
 package discipline
 
 import (
+	"cmp"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mathext"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model/internal/fifo"
 	"github.com/losscast/losscast/model/internal/methods/bounds"
 	"github.com/losscast/losscast/model/internal/methods/critical"
 	"github.com/losscast/losscast/model/internal/replay"
 	"github.com/losscast/losscast/model/internal/scales"
-	"github.com/losscast/losscast/model/internal/stats"
 	"github.com/losscast/losscast/model/internal/traffic"
 )
 
@@ -31,18 +32,72 @@ const (
 // TailDrop is a FIFO that drops what does not fit. It predicts by a replay where
 // the window holds enough loss, and by the tail of a busy-or-quiet HBSP elsewhere.
 type TailDrop struct {
-	traffic  *traffic.Traffic
-	solver   critical.Solver
-	searcher replay.Searcher
+	traffic   *traffic.Traffic
+	path      path
+	described Link
+	solver    critical.Solver
+	searcher  replay.Searcher
 }
 
 // Serve implements Discipline.
-func (d *TailDrop) Serve(t *traffic.Traffic, lossTarget float64) Response {
-	d.traffic = t
+func (d *TailDrop) Serve(t *traffic.Traffic, described, measured report.Link, lossTarget float64) Response {
+	d.traffic, d.described, d.path = t, LinkOf(measured), pathsOf(described.Discipline)[0]
 	d.searcher.Reset(t.Bytes, lossTarget*t.Sum)
-	replayed := func(l Link, growth float64) float64 { return d.searcher.Lost(l.Effective(t).Grown(growth)) / t.Sum }
-	modelled := func(l Link, growth float64) float64 { return d.tail(l.Effective(t).Grown(growth)).Loss }
-	return Response{Terms: []Term{overload(t), replayed, modelled}, Delay: d.delay, Predict: d.predict}
+	worst := func(loss func(fifo.Queue) float64) Term {
+		return func(l Link, growth float64) (most float64) {
+			for _, bucket := range d.buckets(l) {
+				most = max(most, loss(bucket.Effective(t).Grown(growth)))
+			}
+			return most
+		}
+	}
+	oversized, notes := d.path.oversized(t)
+	return Response{
+		Mean: t.Mean(), Plain: true, Notes: notes,
+		Terms: []Term{
+			func(l Link, growth float64) float64 { return max(oversized, overload(t)(l.Actual(t), growth)) },
+			worst(func(q fifo.Queue) float64 { return d.searcher.Lost(q) / t.Sum }),
+			worst(func(q fifo.Queue) float64 { return d.tail(q).Loss }),
+		},
+		Delay: func(l Link) report.Distribution {
+			return apart(d.delay(d.bottleneck(l)), flowsOf(d.path.leaf(), &t.Polls))
+		},
+		Predict: func(l Link, outlook Outlook) report.Prediction { return d.predict(d.bottleneck(l), outlook, oversized) },
+		Signals: func(l Link) map[string]float64 {
+			return map[string]float64{"": max(oversized, d.polledLoss(d.bottleneck(l)))}
+		},
+	}
+}
+
+// buckets returns the links that the traffic must pass all of: a tbf may have a second, for its peak rate.
+func (d *TailDrop) buckets(l Link) []Link {
+	t, leaf := d.traffic, d.path.leaf()
+	if flows := flowsOf(leaf, &t.Polls); leaf.FlowLimit > 0 {
+		// Each flow meets a limit of its own, and perhaps a rate, long before the queue's.
+		l.Buffer = l.Burst + (l.Buffer-l.Burst)*min(flows*leaf.FlowLimit/cmp.Or(leaf.Limit.Packets, 1), 1)
+		l.Rate = min(l.Rate, cmp.Or(flows*leaf.FlowRate, l.Rate))
+	}
+	links := []Link{l.Actual(t)}
+	for _, shaper := range d.path {
+		if shaper.PeakRate > 0 {
+			peak := Link{shaper.PeakRate * l.Rate / cmp.Or(d.described.Rate, l.Rate), max(l.Buffer-l.Burst, 0) + shaper.PeakBurst, shaper.PeakBurst, l.Fit}
+			links = append(links, peak.Actual(t))
+		}
+	}
+	return links
+}
+
+// bottleneck returns the bucket that loses most.
+func (d *TailDrop) bottleneck(l Link) Link {
+	lost := func(l Link) float64 { return replay.Run(d.traffic.Bytes, l.Effective(d.traffic), 0).Lost }
+	return slices.MaxFunc(d.buckets(l), func(a, b Link) int { return cmp.Compare(lost(a), lost(b)) })
+}
+
+// polledLoss returns the loss in the slots that the counters cover.
+func (d *TailDrop) polledLoss(l Link) float64 {
+	t, q := d.traffic, l.Effective(d.traffic)
+	from, to := t.Polled()
+	return replay.Run(t.Bytes[from:to], q, replay.Run(t.Bytes[:from], q, 0).End).Lost / max(window.Total(t.Bytes[from:to]), 1)
 }
 
 // tail solves the model, and bends its loss to stay within its allowance. Unlike
@@ -57,14 +112,14 @@ func (d *TailDrop) tail(q fifo.Queue) critical.Result {
 	return result
 }
 
-func (d *TailDrop) predict(l Link, outlook Outlook) report.Prediction {
+func (d *TailDrop) predict(l Link, outlook Outlook, oversized float64) report.Prediction {
 	t, q := d.traffic, l.Effective(d.traffic)
 	var lost, peaks []float64
 	var depth float64
 	replay.Parts(t.Bytes, q, partCount, func(_ []float32, part replay.Outcome) {
 		lost, peaks, depth = append(lost, part.Lost), append(peaks, part.Peak), part.End
 	})
-	replayed, tail, least := floats.Sum(lost)/t.Sum, d.tail(q), overload(t)(l, 1)
+	replayed, tail, least := max(floats.Sum(lost)/t.Sum, oversized), d.tail(q), max(overload(t)(l, 1), oversized)
 	loss := max(replayed, tail.Loss, least)
 	low, high := interval(lost, unseenOverflow(peaks, q.Buffer))
 	p := report.Prediction{
@@ -78,6 +133,9 @@ func (d *TailDrop) predict(l Link, outlook Outlook) report.Prediction {
 	}
 	if polled := outlook.Depth.Or(0); polled > 0 {
 		depth = polled + l.Burst
+	}
+	if d.path.leaf().FlowQueues {
+		p.SparseDelay = sparseDelay(min(t.Mean()/l.Rate, 1), afterBursts, turnOf(d.path.leaf(), &t.Polls, bufferSize(t, &t.Polls)), l.Rate)
 	}
 	if outlook.Horizon > 0 {
 		p.Overflow = d.overflow(l, l.CriticalScale(t, p), min(depth, l.Buffer), outlook.Horizon)
@@ -122,34 +180,4 @@ func fifoDelay(weights []float64, step float64, l Link, packet float64) report.D
 	shares = shares[:longest+1]
 	floats.Scale(1/floats.Sum(shares), shares)
 	return report.Distribution{Start: packet / l.Rate, Step: step / l.Rate, Shares: shares}
-}
-
-// partCount is the number of independent trials that the interval takes a window for.
-const partCount = 16
-
-// unseenOverflow returns the bytes that a window may have been spared by luck,
-// given the deepest that the queue got in each part. A window that saw no overflow
-// may have missed up to three. Taking the peaks as Gumbel gives the size of one,
-// and how fast its chance falls with the room that was left; from so few parts,
-// half as fast is safer.
-func unseenOverflow(peaks []float64, buffer float64) float64 {
-	excess := math.Sqrt(6*stats.Variance(peaks)) / math.Pi
-	if excess > 0 {
-		return 3 * excess * math.Exp((floats.Max(peaks)-buffer)/(2*excess))
-	}
-	return 0
-}
-
-// interval returns a 90% interval for the bytes that such a window loses on
-// average, from what each of its parts lost and what it may have been spared.
-func interval(parts []float64, unseen float64) (low, high float64) {
-	const mostClumps = 1e4 // beyond which the interval is too narrow to matter
-	mean, lost := stats.Mean(parts), floats.Sum(parts)
-	if lost == 0 {
-		return 0, unseen
-	}
-	// Loss comes in clumps. Its spread over the parts says how many equal clumps
-	// it is worth, and the interval is that of a Poisson count.
-	clumps := min(lost*mean/stats.Variance(parts), mostClumps)
-	return lost / clumps * mathext.GammaIncRegInv(clumps, 0.05), max(lost/clumps*mathext.GammaIncRegInv(clumps+1, 0.95), lost+unseen)
 }

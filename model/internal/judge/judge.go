@@ -1,7 +1,9 @@
-// Package judge is the last stage of an evaluation. It puts the figures in words.
+// Package judge is the last stage of an evaluation. It gives a report its state, and puts the figures in words.
 package judge
 
 import (
+	"cmp"
+	"slices"
 	"strings"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -9,28 +11,86 @@ import (
 	"github.com/losscast/losscast/internal/units"
 )
 
-// Verdict puts the report in one line of plain words.
-func Verdict(r *report.Report) string {
-	if !r.Valid() {
-		return r.Reason.Verdict()
-	}
-	p := &r.Prediction
-	text := "meets the loss target"
-	if p.Loss.Above(r.Target.Loss) {
-		text = "loses "
-		if p.Replayed == maybe.Of(0) {
-			text += "nothing yet, but is expected to lose "
+// Conclude sets the state and the verdict of the report and its classes. The
+// queue's counters decide first, unless the report is a what-if.
+func Conclude(r *report.Report, whatIf bool) {
+	counters := func(o report.Observed) report.Observed {
+		if whatIf {
+			return report.Observed{}
 		}
-		text += p.Loss.Format(units.Percent) + remedies(r)
-	} else if headroom, ok := p.Headroom.Get(); ok && headroom >= 2 {
-		text += "; traffic can grow to " + units.Number(headroom) + " times today's"
-	} else if ok {
-		text += "; traffic can grow by " + units.Percent(max(headroom-1, 0))
+		return o
+	}
+	for i := range r.Classes {
+		c := &r.Classes[i]
+		c.State = state(&c.Prediction, counters(c.Observed), r.Target)
+	}
+	rank := func(s report.State) int { return slices.Index(report.States(), s) }
+	slices.SortStableFunc(r.Classes, func(a, b report.Class) int {
+		return cmp.Or(cmp.Compare(rank(a.State), rank(b.State)), cmp.Compare(b.Observed.Loss.Or(0), a.Observed.Loss.Or(0)), cmp.Compare(b.MeanRate.Or(0), a.MeanRate.Or(0)))
+	})
+	if !r.Valid() {
+		r.Withhold(r.Reason)
+		return
+	}
+	r.State = state(&r.Prediction, counters(r.Observed), r.Target)
+	subject, p, o := "", &r.Prediction, counters(r.Observed)
+	// An idle class is unknown, which says nothing of its port.
+	if len(r.Classes) > 0 && r.Classes[0].State != report.Unknown && rank(r.Classes[0].State) < rank(r.State) {
+		worst := &r.Classes[0]
+		r.State, subject, p, o = worst.State, "class "+worst.Name+" ", &worst.Prediction, counters(worst.Observed)
+	}
+	r.Verdict = subject + verdict(r, p, o)
+}
+
+func state(p *report.Prediction, o report.Observed, target report.Target) report.State {
+	slow := target.Delay.Known() && p.Delay.P99.Above(target.Delay.Or(0))
+	switch {
+	case p.Saturated && slow:
+		return report.AtRisk
+	case p.Saturated:
+		return report.Saturated
+	case o.Loss.Above(target.Loss):
+		return report.Losing
+	case !p.Loss.Known():
+		return report.Unknown
+	case !o.Loss.Known() && p.Loss.Above(target.Loss) && (p.Replayed.Above(target.Loss) || p.LossLow.Above(target.Loss)):
+		return report.Losing
+	case p.Loss.Above(target.Loss), slow, p.Headroom.Below(report.LowHeadroom), p.Adaptive:
+		return report.AtRisk
+	}
+	return report.OK
+}
+
+func verdict(r *report.Report, p *report.Prediction, o report.Observed) (text string) {
+	switch headroom := p.Headroom.Or(0); {
+	case p.Saturated:
+		text = "is kept full by traffic that adapts, and AQM holds it in check by " + signals(p) + "; no rate or buffer would end that"
+	case p.Adaptive && (p.Loss.Above(r.Target.Loss) || o.Loss.Above(r.Target.Loss)):
+		text = "loses " + p.Loss.Format(units.Percent) + " to traffic that takes whatever rate there is; no rate would end the loss, but AQM such as cake would shorten the queue"
+	case p.Loss.Above(r.Target.Loss) && (p.Replayed == maybe.Of(0) || o.Loss == maybe.Of(0)):
+		text = "loses nothing yet, but is expected to lose " + p.Loss.Format(units.Percent) + remedies(r)
+	case p.Loss.Above(r.Target.Loss):
+		text = "loses " + p.Loss.Format(units.Percent) + remedies(r)
+	case o.Loss.Above(r.Target.Loss):
+		text = "loses " + o.Loss.Format(units.Percent) + " by its own counters"
+	case headroom >= 2:
+		text = "meets the loss target; traffic can grow to " + units.Number(headroom) + " times today's"
+	case headroom > 0:
+		text = "meets the loss target; traffic can grow by " + units.Percent(max(headroom-1, 0))
+	default:
+		text = "meets the loss target"
 	}
 	if budget, set := r.Target.Delay.Get(); set && p.Delay.P99.Above(budget) {
 		text += "; 1 packet in 100 waits " + p.Delay.P99.Format(units.Seconds) + ", over the budget of " + units.Seconds(budget)
 	}
 	return text
+}
+
+func signals(p *report.Prediction) string {
+	if p.Marks.Above(p.Loss.Or(0)) {
+		return "marking " + p.Marks.Format(units.Percent)
+	}
+	return "dropping " + p.Loss.Format(units.Percent)
 }
 
 func remedies(r *report.Report) string {
@@ -45,7 +105,9 @@ func remedies(r *report.Report) string {
 			options = append(options, "a buffer of "+units.SizeUp(buffer)+" ("+units.Seconds(wait)+")")
 		}
 	}
-	if len(options) == 0 {
+	if len(options) == 0 && r.Prediction.Delay.P99.Known() {
+		return "; no rate or buffer would meet the target"
+	} else if len(options) == 0 {
 		return " or more; it needs a rate above " + r.Traffic.MeanRate.Format(units.Rate)
 	}
 	return "; " + strings.Join(options, " or ") + " would meet the target"

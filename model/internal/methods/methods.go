@@ -32,6 +32,7 @@ type Case struct {
 	*traffic.Traffic
 	Curve traffic.Curve
 	Link  discipline.Link
+	FIFO  bool // the queue is the one tail-drop FIFO that every method assumes
 	// Headline waits for the headline prediction, which few models need.
 	Headline func() report.Prediction
 }
@@ -66,6 +67,8 @@ var table = map[string]struct {
 // ErrNeedsPackets is the answer of a model that polls cannot feed.
 var ErrNeedsPackets = errors.New("needs a capture of the queue's arrivals")
 
+var errNotFIFO = errors.New("is for a single tail-drop FIFO")
+
 // Runner holds the models' working memory. Its zero value is ready. It shares
 // none with the headline, so the two may run side by side.
 type Runner struct {
@@ -82,7 +85,9 @@ func (m *Runner) Run(names []string, c Case) map[string]report.Model {
 	for _, name := range names {
 		method, known := table[name]
 		result, err := report.Model{}, cmp.Or(modelname.Check(name), ErrNeedsPackets)
-		if known && (method.fromDepths || c.HasPackets()) {
+		if known && !c.FIFO {
+			err = errNotFIFO
+		} else if known && (method.fromDepths || c.HasPackets()) {
 			result, err = method.solve(r)
 		}
 		if err != nil {
@@ -96,7 +101,7 @@ func (m *Runner) Run(names []string, c Case) map[string]report.Model {
 // Provision applies the three Gaussian provisioning rules.
 func Provision(c Case, lossTarget float64) report.Provision {
 	source, err := c.Curve.Gaussian(c.Traffic)
-	if err != nil {
+	if err != nil || !c.FIFO {
 		return report.Provision{}
 	}
 	return report.Provision{

@@ -3,25 +3,119 @@
 package reconcile
 
 import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
 	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model/internal/discipline"
-	"github.com/losscast/losscast/model/internal/search"
+	"github.com/losscast/losscast/model/internal/traffic"
 )
 
-// mostSpread bounds how much burstier than its depth a queue's drops can make it.
-const mostSpread = 1000
+const (
+	// mostEase bounds a plausible fit: ten times the room or the flows, and a quarter of the rate.
+	mostEase = 10
+	// By these factors a model may differ from the kernel's counters, and from a
+	// device's, which are read at other moments, before chance is allowed for.
+	kernelLeeway, deviceLeeway = 1.1, 1.3
+	// fitLeeway is how near a fit must come.
+	fitLeeway = 1.5
+)
 
-// Spread returns the response whose traffic is as bursty as it must be to lose
-// what the counters say that it did. Short bursts slip between polls; drops do not.
-func Spread(s *window.Snapshot, growth float64, respond func(spread float64) discipline.Response) (fitted discipline.Response, notes report.Notes) {
-	measured := func(spread float64) float64 { return respond(spread).Loss(discipline.LinkOf(s.Link), 1/growth) }
-	if !s.Link.Buffer.Above(0) || !s.Polls.Loss.Above(measured(1)) {
-		return respond(1), nil
+// A count is what one class's counters say.
+type count struct {
+	signal float64 // the share of the bytes that was lost, plus that of the packets that was marked
+	unit   float64 // the part of that which one drop is
+}
+
+// differs reports whether a model's figure is further from the count than leeway and chance explain.
+func (c count) differs(model, leeway, target float64) bool {
+	low, high := min(c.signal, model), max(c.signal, model)
+	// Chance does not excuse a model that is on the wrong side of the target by much.
+	chance := min(2*math.Sqrt(high*c.unit), max(high/2, target))
+	return high > target/2 && high > low*leeway+chance
+}
+
+func countOf(t *traffic.Traffic, p *window.Polls) (count, bool) {
+	loss, marks := t.Counted(p)
+	unit := cmp.Or(p.BufferSize, p.PacketSize).Or(t.Packet) / cmp.Or(p.Offered(), t.Mean()*t.Summary.Duration.Or(1))
+	return count{loss.Or(0) + marks.Or(0), unit}, loss.Known() && p.Loss.Known()
+}
+
+// Fit returns the fit with which the response to the window as it was measured
+// agrees with the counters, or nil if it does already. Where no plausible fit does,
+// it returns the reason.
+func Fit(t *traffic.Traffic, r discipline.Response, link discipline.Link, target float64) (fit *discipline.Fit, notes report.Notes, reason *report.Note) {
+	if r.Signals == nil {
+		return nil, nil, nil
 	}
-	notes.Add(report.Assumed, "the queue dropped more than its polled depth explains, so the prediction is raised to agree with its counters")
-	// The cap keeps a loss of 0 from making the shortfall infinite.
-	shortfall := func(spread float64) float64 { return min(s.Polls.Loss.Or(0)/measured(spread), 1e9) }
-	spread, _ := search.Least(shortfall, 1, 1, 1, mostSpread)
-	return respond(spread), notes
+	leeway := deviceLeeway
+	if t.Polls.Exact {
+		leeway = kernelLeeway
+	}
+	unfitted, counts := r.Signals(link), map[string]count{}
+	for class, signal := range unfitted {
+		if c, known := countOf(t, cmp.Or(t.Polls.Classes[class], &t.Polls)); known && c.differs(signal, leeway, target) {
+			counts[class] = c
+		}
+	}
+	if len(counts) == 0 {
+		return nil, nil, nil
+	}
+	link.Fit = solve(r, link, counts, target)
+	fitted := r.Signals(link)
+	for _, class := range slices.Sorted(maps.Keys(counts)) {
+		c, subject := counts[class], "the queue"
+		if class != "" {
+			subject = "class " + class
+		}
+		facts := fmt.Sprintf("the counters of %s say %s where the model has %s", subject, units.Percent(c.signal), units.Percent(unfitted[class]))
+		if c.differs(fitted[class], fitLeeway, target) {
+			return link.Fit, nil, report.Notef(report.Unexplained, "%s, and no plausible fit closes the gap: %s", facts, likelyCause(t, c.signal > fitted[class]))
+		}
+		notes.Add(report.Fitted, "%s, so it is fitted to them, and headroom and what-ifs follow the fit", facts)
+	}
+	return link.Fit, notes, nil
+}
+
+// solve bisects every class's ease at once, since one replay answers for them all.
+func solve(r discipline.Response, link discipline.Link, counts map[string]count, target float64) *discipline.Fit {
+	const steps = 9
+	fit := discipline.Fit{}
+	for class := range counts {
+		fit[class] = 1
+	}
+	for step, factor := 0, math.Sqrt(mostEase); step < steps; step, factor = step+1, math.Sqrt(factor) {
+		link.Fit = new(maps.Clone(fit))
+		signals := r.Signals(link)
+		for class, c := range counts {
+			if signals[class] > max(c.signal, min(c.unit, target)/2) {
+				fit[class] *= factor
+			} else {
+				fit[class] /= factor
+			}
+		}
+	}
+	for class, c := range counts {
+		// A counter that stood still says only that the queue is at least this easy.
+		// The least such fit would leave a healthy queue no headroom, so take the middle of what is left.
+		if c.signal == 0 {
+			fit[class] = math.Sqrt(fit[class] * mostEase)
+		}
+	}
+	return &fit
+}
+
+func likelyCause(t *traffic.Traffic, dropsMore bool) string {
+	switch {
+	case !dropsMore:
+		return "the link is probably faster or its buffer larger than described, or the counter leaves out this queue's drops: check `rate` and `buffer`"
+	case t.Polls.Exact:
+		return "the link is probably slower than its rate, as with pause frames, a busy CPU or a modem behind it, or a filter or a limit that is not read drops packets: check `tc -s qdisc`, and set `rate`"
+	}
+	return "the link is probably slower or its buffer smaller than described, or the discards are not congestion: check `rate` and `buffer`, and look for a policer or a filter"
 }

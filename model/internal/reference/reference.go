@@ -85,7 +85,11 @@ func Polled(packets []Packet, rate, buffer float64, n int) *window.Snapshot {
 	s := empty(rate, buffer)
 	s.Polls = window.Polls{
 		HasDepth: true, PacketSize: maybe.Of(bytes / float64(len(packets))),
-		Intervals: []window.Interval{{Seconds: seconds, Bytes: bytes}},
+	}
+	readings := min(n, int(seconds)+1) // about one a second
+	s.Polls.Intervals = slices.Repeat([]window.Interval{{Seconds: seconds / float64(readings)}}, readings)
+	for _, p := range packets {
+		s.Polls.Intervals[min(int(p.Seconds/seconds*float64(readings)), readings-1)].Bytes += p.Bytes
 	}
 	q, jitter := queue{rate: rate, buffer: buffer}, rand.New(rand.NewPCG(1, 0))
 	for i := range n {

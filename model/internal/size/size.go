@@ -3,6 +3,10 @@
 package size
 
 import (
+	"cmp"
+	"math"
+	"slices"
+
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
@@ -29,6 +33,9 @@ type Queue struct {
 // least returns the least x in [low, high] for which the link and the growth
 // at(x), which ease as x rises, meet the loss target.
 func (q Queue) least(at func(x float64) (discipline.Link, float64), guess, low, high float64) maybe.Float {
+	if len(q.Terms) == 0 {
+		return maybe.Float{}
+	}
 	for _, term := range q.Terms {
 		x, ok := search.Least(func(x float64) float64 { return term(at(x)) }, q.Target.Loss, guess, low, high)
 		if !ok {
@@ -42,23 +49,37 @@ func (q Queue) least(at func(x float64) (discipline.Link, float64), guess, low, 
 	return maybe.Of(low)
 }
 
+// leastNeed returns the share of the mean traffic below which no rate is looked for.
+func (q Queue) leastNeed() float64 {
+	if q.Plain && q.Fit == nil {
+		return 1 - q.Target.Loss
+	}
+	return 0.1 // a class with priority, or a queue that is quicker than described, needs less than the mean
+}
+
 // Headroom returns the factor by which the traffic can grow before it misses the loss target.
 func (q Queue) Headroom() maybe.Float {
 	divided := func(by float64) (discipline.Link, float64) { return q.Link, 1 / by }
-	load := q.Traffic.Mean() / q.Rate
-	return maybe.Of(1).Over(q.least(divided, 1, load*(1-q.Target.Loss), load*Widest))
+	load := q.Mean / q.Rate
+	if load == 0 {
+		return maybe.Float{}
+	}
+	return maybe.Of(1).Over(q.least(divided, 1, load*q.leastNeed(), load*Widest))
 }
 
 // RequiredRate returns the least rate that meets the loss target, with a buffer
 // that may depend on the rate.
 func (q Queue) RequiredRate(buffer units.Buffer) maybe.Float {
 	at := func(rate float64) (discipline.Link, float64) { return q.At(rate, buffer), 1 }
-	return q.least(at, q.Rate, q.Traffic.Mean()*(1-q.Target.Loss), q.Traffic.Mean()*Widest)
+	return q.least(at, q.Rate, max(q.Mean*q.leastNeed(), 1), max(q.Mean, 1)*Widest)
 }
 
 // RequiredBuffer returns the least buffer that meets the loss target at the link's rate.
 func (q Queue) RequiredBuffer() maybe.Float {
 	at := func(buffer float64) (discipline.Link, float64) { return q.With(q.Rate, buffer), 1 }
+	if q.Managed {
+		return maybe.Float{}
+	}
 	most := q.Rate * longestDrain
 	if seen := q.Traffic.Seen(); seen > 0 {
 		most = min(most, q.Rate*seen/traffic.LeastDrains)
@@ -75,11 +96,56 @@ func (q Queue) At(rate float64, buffer units.Buffer) discipline.Link {
 // Prediction returns the queue's loss and delay, and how far it is from its target.
 func (q Queue) Prediction(outlook discipline.Outlook) report.Prediction {
 	p := q.Predict(q.Link, outlook)
-	p.Headroom = q.Headroom()
-	if q.Delay != nil {
-		p.DelayDistribution = q.Delay(q.Link)
-		p.Delay = report.Percentiles(p.DelayDistribution)
-		p.RequiredRate, p.RequiredBuffer = q.RequiredRate(units.Buffer{Bytes: q.Buffer}), q.RequiredBuffer()
+	buffer := units.Buffer{Bytes: q.Buffer}
+	p.Basis, p.DelayDistribution = cmp.Or(p.Basis, q.Basis), q.Delay(q.Link)
+	p.Delay = report.Percentiles(p.DelayDistribution)
+	p.Headroom, p.RequiredRate, p.RequiredBuffer = q.Headroom(), q.RequiredRate(buffer), q.RequiredBuffer()
+	if q.Ends != nil {
+		p.LossLow, p.LossHigh = q.lossEnds(q.Link, p)
+		p.HeadroomLow, p.HeadroomHigh = q.ends(q.Link, p.Headroom, Queue.Headroom)
+		p.RequiredRateLow, p.RequiredRateHigh = q.ends(q.Link, p.RequiredRate, func(q Queue) maybe.Float { return q.RequiredRate(buffer) })
+	}
+	// A wait that only an assumed buffer cuts short, or allows, would say no more than the assumption.
+	if q.LeastBuffer > 0 && p.Delay.P99.Above(q.LeastBuffer/q.Rate) {
+		p.Delay, p.DelayDistribution, p.Overflow, p.Horizon = report.Delay{}, report.Distribution{}, maybe.Float{}, maybe.Float{}
+	}
+	return p
+}
+
+// ends returns the interval around a figure for l. An end is unknown where some account has no such figure.
+func (q Queue) ends(l discipline.Link, central maybe.Float, figure func(Queue) maybe.Float) (low, high maybe.Float) {
+	value, known := central.Get()
+	if !known || q.Ends == nil {
+		return low, high
+	}
+	least, most := q.Ends(l, func(r discipline.Response) float64 {
+		q.Response = r
+		return figure(q).Or(math.Inf(1))
+	})
+	return maybe.Of(min(least, value)), maybe.Of(max(most, value))
+}
+
+// lossEnds widens the interval of a prediction for l by what the evidence leaves open.
+func (q Queue) lossEnds(l discipline.Link, p report.Prediction) (low, high maybe.Float) {
+	low, high = q.ends(l, p.Loss, func(q Queue) maybe.Float { return maybe.Of(q.Loss(l, 1)) })
+	return maybe.Of(min(low.Or(1), p.LossLow.Or(1))), maybe.Of(max(high.Or(0), p.LossHigh.Or(0)))
+}
+
+// Class returns the prediction for one class of the port, which is empty if it was idle.
+func (q Queue) Class(name string, port *report.Prediction) report.Prediction {
+	i := slices.IndexFunc(q.Classes, func(c discipline.Class) bool { return c.Name == name })
+	if i < 0 {
+		return report.Prediction{}
+	}
+	sole := len(q.Classes) == 1
+	q.Response = q.Classes[i].Response
+	p := q.Predict(q.Link, discipline.Outlook{})
+	p.Delay, p.Headroom = report.Percentiles(q.Delay(q.Link)), port.Headroom
+	if !sole || p.Adaptive {
+		// The search is only so fine, and no class may seem to miss its target before the port does.
+		if own := q.Headroom(); !own.Below(port.Headroom.Or(0)) {
+			p.Headroom = own
+		}
 	}
 	return p
 }
@@ -87,7 +153,9 @@ func (q Queue) Prediction(outlook discipline.Outlook) report.Prediction {
 // Choice returns how the traffic would fare on l, under both targets.
 func (q Queue) Choice(l discipline.Link) report.Choice {
 	loss, delay := q.Loss(l, 1), report.Quantile(q.Delay(l), 0.99)
+	low, high := q.lossEnds(l, q.Predict(l, discipline.Outlook{}))
 	return report.Choice{
+		LossLow: low, LossHigh: high,
 		Rate: maybe.Of(l.Rate), Buffer: maybe.Of(l.Buffer), Loss: maybe.Of(loss), DelayP99: maybe.Of(delay),
 		Meets: loss <= q.Target.Loss && !q.Target.Delay.Below(delay),
 	}
@@ -100,12 +168,15 @@ func (q Queue) RateFor(buffer units.Buffer) report.Choice {
 		delay := func(rate float64) float64 { return report.Quantile(q.Delay(q.At(rate, buffer)), 0.99) }
 		rate, ok = search.Least(delay, budget, rate, rate, q.Traffic.Mean()*Widest)
 	}
-	if !ok {
+	if len(q.Terms) == 0 {
+		return report.Choice{Remark: "the traffic takes whatever rate there is, so none would end its loss"}
+	} else if !ok {
 		return report.Choice{Remark: "no rate meets the target"}
 	}
 	link := q.At(rate, buffer)
 	choice := q.Choice(link)
-	if q.Traffic.HasPackets() && q.Traffic.CoarseFor(link.Drain()) {
+	choice.RateLow, choice.RateHigh = q.ends(q.Link, choice.Rate, func(q Queue) maybe.Float { return q.RequiredRate(buffer) })
+	if q.Plain && q.Traffic.CoarseFor(link.Drain()) {
 		choice.Remark = "the slot is coarse for this buffer, so the rate may read low"
 	}
 	return choice
@@ -114,7 +185,9 @@ func (q Queue) RateFor(buffer units.Buffer) report.Choice {
 // BufferFor returns the link of this rate with the least buffer that meets the loss target.
 func (q Queue) BufferFor() report.Choice {
 	buffer, ok := q.RequiredBuffer().Get()
-	if !ok {
+	if q.Managed {
+		return report.Choice{Rate: maybe.Of(q.Rate), Remark: "AQM drops by delay, so a larger buffer would not help"}
+	} else if !ok {
 		return report.Choice{Rate: maybe.Of(q.Rate), Remark: "no sensible buffer meets the loss target at this rate"}
 	}
 	choice := q.Choice(q.With(q.Rate, buffer))

@@ -1,12 +1,9 @@
 package traffic
 
 import (
-	"errors"
-
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/internal/window"
-	"github.com/losscast/losscast/model/internal/methods/inversion"
 	"github.com/losscast/losscast/model/internal/scales"
 )
 
@@ -15,6 +12,8 @@ const (
 	LeastPackets = 100
 	LeastSeconds = 1.0
 	LeastDrains  = 2 // the window, in times that a full buffer takes to drain
+	// ampleDrains is enough of those even in less than LeastSeconds, as on a fast link.
+	ampleDrains = 100
 	// mostMissed is the share of packets that a capture may drop. It drops them
 	// in the bursts, which is where the queue would have.
 	mostMissed = 0.001
@@ -37,7 +36,7 @@ func (t *Traffic) CheckLink(link report.Link) *report.Note {
 // CheckSlots says why the capture allows no prediction for a buffer that drains
 // in the given seconds, or else what caveats the prediction has.
 func (t *Traffic) CheckSlots(drain float64) (caveats report.Notes, reason *report.Note) {
-	needed := max(LeastSeconds, LeastDrains*drain, scales.MinSamples*t.Slot)
+	needed := max(min(LeastSeconds, ampleDrains*drain), LeastDrains*drain, scales.MinSamples*t.Slot)
 	missed := t.Missed / (t.Missed + t.Packets)
 	switch {
 	case t.Seen() < needed:
@@ -60,20 +59,3 @@ func (t *Traffic) CheckSlots(drain float64) (caveats report.Notes, reason *repor
 // CoarseFor reports whether the slots hide bursts that fill a buffer which drains
 // in the given seconds. The thousandth forgives rounding.
 func (t *Traffic) CoarseFor(drain float64) bool { return t.Slot*window.SlotsPerDrain > drain*1.001 }
-
-// CheckDepth says why that many polled depths gave no V(t), or returns nil.
-func (t *Traffic) CheckDepth(samples int, curve Curve) *report.Note {
-	switch {
-	case samples < inversion.MinSamples:
-		return report.Notef(report.WarmingUp, "%d samples of the queue's depth are too few: it takes %d in one window", samples, inversion.MinSamples)
-	case !t.Summary.MeanRate.Known():
-		return report.Notef(report.LoadUnknown, "the queue's depth means nothing without its mean traffic: name a counter in `offered_bytes` or `sent_bytes`")
-	case t.Mean() == 0:
-		return report.Notef(report.NoTraffic, "the queue's counters show no traffic")
-	case errors.Is(curve.InversionErr, inversion.ErrNeverBusy):
-		return report.Notef(report.NeverBusy, "the queue was seldom or never seen busy in %d samples, which bursts can slip between: poll more often, or add a capture", samples)
-	case curve.InversionErr != nil:
-		return report.Notef(report.Overloaded, "%v", curve.InversionErr)
-	}
-	return nil
-}

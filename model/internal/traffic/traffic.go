@@ -3,6 +3,7 @@
 package traffic
 
 import (
+	"math"
 	"slices"
 	"sort"
 	"sync"
@@ -29,6 +30,20 @@ type Traffic struct {
 	Growth float64 // the factor by which the measured traffic was multiplied
 	Sum    float64 // the bytes in the slots
 	Packet float64 // the mean packet in bytes, measured or assumed
+	// Room is the bytes that the link charges for each byte that its buffer counts.
+	// The slots and Packet are as the link charges them.
+	Room float64
+
+	// Filled is the greatest share of the buffer that a poll found in use.
+	Filled float64
+
+	// Polls is the queue's own account, with its loss corrected by the capture.
+	Polls window.Polls
+	// Spans holds the polls' intervals that the slots cover.
+	Spans []Span
+
+	mean     float64
+	timeline timeline
 
 	// Summary is the report's account of the traffic, and Notes its caveats.
 	Summary report.Traffic
@@ -37,9 +52,9 @@ type Traffic struct {
 
 // Meter makes a Traffic in memory that it reuses. Its zero value is ready.
 type Meter struct {
-	pyramid scales.Pyramid
-	source  critical.Source
-	grown   []float32
+	pyramid        scales.Pyramid
+	source         critical.Source
+	scaled, warped []float32
 }
 
 // GaussianScale is the time scale, in seconds, at which the traffic's shape is
@@ -49,47 +64,60 @@ const GaussianScale = 0.064
 // leastGaussianity is the Q-Q correlation below which traffic is far from Gaussian.
 const leastGaussianity = 0.9
 
-// Measure returns growth times the window's traffic, valid until the next call.
-func (m *Meter) Measure(s *window.Snapshot, growth float64) *Traffic {
-	t := &Traffic{Arrivals: s.Arrivals, Growth: growth, Packet: s.PacketSize().Or(window.AssumedPacket)}
-	if growth != 1 {
-		m.grown = slices.Grow(m.grown[:0], len(t.Bytes))
-		for _, bytes := range t.Bytes {
-			m.grown = append(m.grown, bytes*float32(growth))
-		}
-		t.Bytes = m.grown
+// Measure returns growth times the window's traffic, valid until the next call. If
+// asRetuned, the slots allow for the link's rate as it was at each time.
+func (m *Meter) Measure(s *window.Snapshot, growth float64, asRetuned bool) *Traffic {
+	t := &Traffic{Arrivals: s.Arrivals, Polls: s.Polls, Growth: growth, timeline: timeline{Arrivals: &s.Arrivals}}
+	counted := t.charge(s)
+	if len(s.Polls.Depths) > 0 {
+		t.Filled = min(maybe.Of(slices.Max(s.Polls.Depths)+s.Link.Burst).Over(s.Link.Buffer).Or(0), 1)
+	}
+	if !t.Departures {
+		t.Spans = t.timeline.spans(s.Polls.Intervals)
+	}
+	weights := t.agree(counted)
+	if factor := growth * counted * t.Room; weights != nil || math.Abs(factor-1) > 1e-9 {
+		m.scaled = weights.apply(append(m.scaled[:0], t.Bytes...), t.Spans, factor)
+		t.Bytes = m.scaled
+	}
+	t.summariseVolume()
+	if asRetuned && t.timeline.retune(t.Spans, s.Link.Rate.Or(0)) {
+		m.warped, t.Slot = t.timeline.warp(m.warped[:0], t.Bytes), t.Slot*t.timeline.widening
+		t.Bytes, t.Segments, t.Spans = m.warped, nil, t.timeline.spans(s.Polls.Intervals)
+		t.mean = t.Total() / t.Seen()
+		t.Notes.Add(report.RateChanged, "the link's rate changed within the window, and each part of the traffic is judged against the rate of its time")
 	}
 	t.Scales, t.Sum = m.pyramid.Build(t.Bytes), t.Total()
 	t.Histograms = sync.OnceValue(func() *critical.Source {
 		m.source.Fit(t.Scales, critical.TwoLevels)
 		return &m.source
 	})
-	t.summariseVolume(s.Polls.Intervals)
 	t.summariseSlots()
 	return t
 }
 
 // summariseVolume finds the mean rate, from the capture or else from the counters.
-func (t *Traffic) summariseVolume(intervals []window.Interval) {
+func (t *Traffic) summariseVolume() {
 	var bytes, seconds float64
-	for _, interval := range intervals {
-		bytes, seconds = bytes+interval.Bytes*t.Growth, seconds+interval.Seconds
+	for _, interval := range t.Polls.Intervals {
+		bytes, seconds = bytes+interval.Bytes*t.Growth*t.Room, seconds+interval.Seconds
 	}
 	// A capture behind the queue misses the drops, which the counters have.
 	if len(t.Bytes) > 0 && (!t.Departures || seconds == 0) {
-		bytes, seconds = t.Sum, t.Seen()
+		bytes, seconds = t.Total(), t.Seen()
 		t.Summary.Packets = maybe.Of(t.Packets * t.Growth)
 	}
 	if s := &t.Summary; seconds > 0 {
 		s.Bytes, s.WireBytes, s.Duration, s.MeanRate = maybe.Of(bytes), maybe.Of(bytes), maybe.Of(seconds), maybe.Of(bytes/seconds)
+		t.mean = bytes / seconds
+	}
+	if len(t.Bytes) > 0 {
+		t.Summary.Slot, t.Summary.Gaps = maybe.Of(t.Slot), maybe.Of(t.Unseen())
 	}
 }
 
 func (t *Traffic) summariseSlots() {
 	s := &t.Summary
-	if len(t.Bytes) > 0 {
-		s.Slot, s.Gaps = maybe.Of(t.Slot), maybe.Of(t.Unseen())
-	}
 	if len(t.Scales) == 0 {
 		return
 	}
@@ -106,9 +134,9 @@ func (t *Traffic) summariseSlots() {
 	}
 }
 
-// Mean returns the mean rate in bytes per second. It is for the stages after the
-// checks, which let no traffic of unknown rate pass.
-func (t *Traffic) Mean() float64 { return t.Summary.MeanRate.Or(0) }
+// Mean returns the mean rate in bytes per second, or 0 if that is unknown. Where the
+// link's rate changed, it is the mean that would load the present rate as much.
+func (t *Traffic) Mean() float64 { return t.mean }
 
 // HasPackets reports whether the slots are the queue's true arrivals.
 func (t *Traffic) HasPackets() bool { return len(t.Scales) > 0 && !t.Departures }

@@ -17,8 +17,6 @@ const (
 	virtualSamples = 3000
 	// longestInverted is the longest scale, in seconds, that depth alone is inverted to.
 	longestInverted = 10
-	// fullFrame is the packet that a queue is taken to have no room for when it counts as full.
-	fullFrame = 1514
 	// leastGroups is the fewest sums of counter readings that give a variance.
 	leastGroups = 10
 )
@@ -26,23 +24,21 @@ const (
 // Curve is the traffic's V(t), at the slot times each power of two.
 type Curve struct {
 	Points []report.Variance
-	// Inverted is the estimate from depth, for the traffic before any growth.
-	// Where it is nil, InversionErr says why.
-	Inverted     *inversion.Estimate
-	InversionErr error
+	// Inverted is the estimate from depth, for the traffic before any growth, or nil.
+	Inverted *inversion.Estimate
 }
 
 // Variance returns V(t), both as counted and as the depths imply it.
 func (t *Traffic) Variance(s *window.Snapshot) Curve {
 	c := Curve{Points: []report.Variance{}}
-	c.Inverted, c.InversionErr = t.invert(s)
+	c.Inverted, _ = t.invert(s) // a queue that was never or always busy gives none
 	for _, scale := range t.Scales {
 		c.Points = append(c.Points, report.Variance{Scale: t.Seconds(scale), Direct: maybe.Of(scale.Variance)})
 	}
 	squared := t.Growth * t.Growth
 	longest := max(longestInverted, t.Summary.Duration.Or(0)/leastGroups)
 	for scale := window.DefaultSlot.Seconds(); t.Slot == 0 && scale < longest; scale *= 2 {
-		direct := counterVariance(s.Polls.Intervals, t.Mean()/t.Growth, scale).Times(squared)
+		direct := counterVariance(s.Polls.Intervals, t.Mean()/t.Growth/t.Room, scale).Times(squared * t.Room * t.Room)
 		if direct.Known() || c.Inverted != nil && scale < longestInverted {
 			c.Points = append(c.Points, report.Variance{Scale: scale, Direct: direct})
 		}
@@ -62,7 +58,7 @@ func (t *Traffic) invert(s *window.Snapshot) (*inversion.Estimate, error) {
 	if !s.Link.Rate.Above(0) || !t.Summary.MeanRate.Above(0) {
 		return nil, inversion.ErrNeverBusy
 	}
-	endless := inversion.Queue{Rate: s.Link.Rate.Or(0), Mean: t.Mean() / t.Growth, Packet: max(t.LeastBuffer(), fullFrame)}
+	endless := inversion.Queue{Rate: s.Link.Rate.Or(0), Mean: t.Mean() / t.Growth, Packet: max(t.LeastBuffer(), window.LargeFrame)}
 	polled := endless
 	polled.Limit, polled.Burst = max(s.Link.Buffer.Or(0)-s.Link.Burst, 0), s.Link.Burst
 	estimate, err := inversion.New(s.Polls.Depths, polled)

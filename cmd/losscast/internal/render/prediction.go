@@ -2,7 +2,6 @@ package render
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -11,12 +10,6 @@ import (
 )
 
 func state(s report.State) string { return strings.ReplaceAll(string(s), "_", " ") }
-
-// hasAQM reports whether all of the queue drops by delay, so that a larger buffer is no remedy.
-func hasAQM(link report.Link) bool {
-	tailDrop := func(d *report.Discipline) bool { return d.AQM == report.AQM{} && d.Kind != report.Direct }
-	return link.Discipline != nil && !slices.ContainsFunc(link.Discipline.Leaves(), tailDrop)
-}
 
 func (p *page) observed(o report.Observed) {
 	if !o.Loss.Known() {
@@ -38,10 +31,10 @@ func describeLink(link report.Link) string {
 	if link.Discipline != nil {
 		text = link.Discipline.Kind + " at " + text
 	}
-	if hasAQM(link) {
+	if link.Discipline.Managed() {
 		return text
 	}
-	if link.BufferOrigin == string(report.Assumed) {
+	if link.BufferOrigin == report.AssumedOrigin {
 		article = "an assumed"
 	}
 	return fmt.Sprintf("%s with %s buffer of %s (%s)", text, article, size(link.Buffer), seconds(link.Buffer.Over(link.Rate)))
@@ -87,11 +80,11 @@ func (p *page) remedies(r *report.Report) {
 
 func bufferRemedy(link report.Link, required maybe.Float) string {
 	switch {
-	case hasAQM(link):
+	case link.Discipline.Managed():
 		return "none helps: AQM drops by delay, before the buffer is full"
 	case required.Known():
 		return "at least " + sizeUp(required) + " (" + seconds(required.Over(link.Rate)) + ")"
-	case link.BufferOrigin == string(report.Assumed), len(link.Discipline.Leaves()) > 1:
+	case link.BufferOrigin == report.AssumedOrigin, len(link.Discipline.Leaves()) > 1:
 		return "unknown"
 	}
 	return "none that is sensible at this rate"

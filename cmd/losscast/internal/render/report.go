@@ -114,7 +114,7 @@ func (p *page) models(r *report.Report) {
 		p.heading("Gaussian provisioning rules, for comparison")
 		p.row("Rate with no buffer, over "+seconds(rules.UnbufferedScale), rate(rules.UnbufferedRate))
 		p.row("Rate for this buffer", rate(rules.Rate))
-		if !r.Prediction.Adaptive && !hasAQM(r.Link) {
+		if !r.Prediction.Adaptive && !r.Link.Discipline.Managed() {
 			p.row("Buffer for this rate", size(rules.Buffer))
 		}
 	}
