@@ -67,7 +67,8 @@ func loadSetup(path string, log *slog.Logger) (*agent.Setup, error) {
 			return nil, err
 		}
 	}
-	if len(settings.Queues) == 0 {
+	watchAll := len(settings.Queues) == 0
+	if watchAll {
 		names, err := hostInterfaces()
 		if err != nil {
 			return nil, err
@@ -78,6 +79,9 @@ func loadSetup(path string, log *slog.Logger) (*agent.Setup, error) {
 	setup, err := agent.Prepare(settings)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if watchAll {
+		setup.Interfaces = hostInterfaces
 	}
 	for _, warning := range setup.Warnings() {
 		log.Warn(warning)

@@ -22,6 +22,9 @@ import (
 	"github.com/losscast/losscast/poller"
 )
 
+// surveyInterval is how often the host is asked for its interfaces, where all are watched.
+const surveyInterval = 5 * time.Second
+
 // Options holds what the agent needs beside its configuration.
 type Options struct {
 	Log *slog.Logger
@@ -52,7 +55,7 @@ type Agent struct {
 type generation struct {
 	*Setup
 	loadedAt time.Time
-	replaced chan struct{} // closed when the next generation is in force
+	replaced chan struct{} // closed when the next configuration is in force
 	groups   map[string]*group
 	devices  map[string]*device
 }
@@ -68,14 +71,15 @@ func New(options Options) *Agent {
 // first configuration lacks the rights to start, since waiting cannot mend that.
 func (a *Agent) Run(ctx context.Context, setup *Setup) error {
 	ctx, cancel := context.WithCancel(ctx)
-	a.apply(ctx, setup)
+	a.apply(ctx, setup, true)
 	go a.schedule(ctx) // not waited for: a stuck model must not hold up the exit
 	defer func() {
 		cancel()
 		a.current.Load().stop()
 	}()
 
-	denied := a.denied
+	denied, survey := a.denied, time.NewTicker(surveyInterval)
+	defer survey.Stop()
 	for {
 		select {
 		case <-ctx.Done():
@@ -84,9 +88,13 @@ func (a *Agent) Run(ctx context.Context, setup *Setup) error {
 			return err
 		case setup := <-a.reloads:
 			denied = nil
-			a.apply(ctx, setup)
-			a.reloadFailed.Store(false)
+			a.apply(ctx, setup, true)
 			a.Log.Info("configuration reloaded", "queues", len(setup.Queues))
+		case <-survey.C:
+			if setup, changed := a.current.Load().following(); changed {
+				a.apply(ctx, setup, false)
+				a.Log.Info("the host's interfaces changed", "queues", len(setup.Queues))
+			}
 		}
 	}
 }
@@ -100,15 +108,22 @@ func (a *Agent) Reload(ctx context.Context, load func() (*Setup, error)) {
 		a.Log.Error("reload refused; the old configuration stays in force", "err", err)
 		return
 	}
+	applied := a.current.Load().replaced
 	select {
 	case a.reloads <- setup:
+		<-applied
+		a.reloadFailed.Store(false)
 	case <-ctx.Done():
 	}
 }
 
-func (a *Agent) apply(ctx context.Context, setup *Setup) {
+// apply puts a setup in force. Unless it was loaded anew, the schedule runs on undisturbed.
+func (a *Agent) apply(ctx context.Context, setup *Setup, loaded bool) {
 	old := a.current.Load()
 	next := &generation{Setup: setup, loadedAt: time.Now(), replaced: make(chan struct{}), groups: map[string]*group{}, devices: map[string]*device{}}
+	if !loaded {
+		next.loadedAt, next.replaced = old.loadedAt, old.replaced
+	}
 	retired := &generation{groups: maps.Clone(old.groups), devices: maps.Clone(old.devices)}
 
 	var fresh []*group
@@ -118,7 +133,7 @@ func (a *Agent) apply(ctx context.Context, setup *Setup) {
 		if g != nil && reflect.DeepEqual(g.spec, spec) {
 			delete(retired.groups, queue.Name)
 		} else {
-			g = newGroup(a, spec)
+			g = newGroup(a, spec, queue)
 			fresh = append(fresh, g)
 		}
 		g.setTarget(queue)
@@ -143,7 +158,9 @@ func (a *Agent) apply(ctx context.Context, setup *Setup) {
 		}
 	}
 	a.current.Store(next)
-	close(old.replaced)
+	if loaded {
+		close(old.replaced)
+	}
 }
 
 // stop ends every source, all at once, and waits for them.

@@ -174,11 +174,14 @@ func TestCountersAloneAndWithAMirrorPort(t *testing.T) {
 	const queue = "rate: 16Mbit, buffer: 50kB, snmp: {device: switch, offered_bytes: {oid: 1.3.6.1.4.1.99.1}, dropped_bytes: {oid: 1.3.6.1.4.1.99.2}}"
 	a := start(t, "devices:\n"+deviceYAML("switch", mock)+"queues:\n  - {name: alone, "+queue+"}\n  - {name: paired, capture: [{interface: mirror}], "+queue+"}")
 
-	r := await(t, a, "alone", func(r *report.Report) bool { return because(report.CountersOnly)(r) && len(r.Variance) > 2 })
+	r := await(t, a, "alone", func(r *report.Report) bool { return r.State == report.Losing && len(r.Variance) > 2 })
 	if !near(r.Traffic.MeanRate.NaN(), 1e6) || !near(r.Observed.Loss.NaN(), 0.01) || r.Variance[0].Scale < 0.016 {
 		t.Errorf("mean %v, observed %v, V(t) from %g s", r.Traffic.MeanRate, r.Observed.Loss, r.Variance[0].Scale)
 	}
-	await(t, a, "paired", func(r *report.Report) bool { return r.Valid() && near(r.Observed.Loss.NaN(), 0.01) })
+	await(t, a, "paired", func(r *report.Report) bool {
+		// Steady traffic at half the rate cannot lose that much.
+		return because(report.Unexplained)(r) && r.State == report.Losing && near(r.Observed.Loss.NaN(), 0.01) && r.Models[report.Unfitted].Loss == maybe.Of(0)
+	})
 
 	// The capture needs nothing from the device, so it predicts on without it.
 	mock.SetFaults(snmptest.Faults{Silent: true})
@@ -215,19 +218,53 @@ func TestEgressCaptureIsWarnedOf(t *testing.T) {
 
 func TestTheSlotIsRefinedWhenAPollShowsASmallBuffer(t *testing.T) {
 	a, setup := newTestAgent(t, "interface: wan")
-	g := newGroup(a, setup.specOf(setup.Queues[0]))
+	g := newGroup(a, setup.specOf(setup.Queues[0]), setup.Queues[0])
 	for _, step := range []struct {
 		buffer float64 // at 10 MB/s
 		want   time.Duration
 	}{{100_000, time.Millisecond}, {20_000, 250 * time.Microsecond}, {5_000, 62500 * time.Nanosecond}, {100_000, 0}} {
 		g.polled(poller.Result{Readings: []poller.Reading{{Rate: maybe.Of(1e7), Limit: units.Buffer{Bytes: step.buffer}}}})
-		var got time.Duration
+		var got counting
 		select {
-		case got = <-g.slots:
+		case got = <-g.restarts:
 		default:
 		}
-		if got != step.want {
-			t.Errorf("with a buffer of %g B the captures restart with a slot of %v, want %v", step.buffer, got, step.want)
+		if got.slot != step.want {
+			t.Errorf("with a buffer of %g B the captures restart with a slot of %v, want %v", step.buffer, got.slot, step.want)
+		}
+	}
+}
+
+func TestABadReloadJustAfterAGoodOneStaysFailed(t *testing.T) {
+	const text = "queues: [{name: q, rate: 16Mbit, buffer: 50kB, capture: [{interface: a}]}]"
+	a := start(t, text)
+	for range 20 {
+		a.Reload(t.Context(), func() (*Setup, error) { return prepare(text) })
+		a.Reload(t.Context(), func() (*Setup, error) { return prepare("nonsense") })
+		time.Sleep(time.Millisecond)
+		if !a.Status().ReloadFailed {
+			t.Fatal("the good reload has hidden the bad one")
+		}
+	}
+}
+
+func TestAPanickedOrStaleReportKeepsItsTargetAndSources(t *testing.T) {
+	a, setup := newTestAgent(t, "queues: [{name: q, rate: 16Mbit, buffer: 50kB, loss_target: 1%, capture: [{interface: a}]}]")
+	a.Evaluate = func(*model.Evaluator, *model.Snapshot, model.Options) *model.Report { panic("planted") }
+	a.apply(t.Context(), setup, true)
+	defer a.current.Load().stop()
+	q := a.current.Load().queues()[0]
+	var panicked *report.Report
+	testenv.Eventually(t, 30*time.Second, func() error {
+		if panicked = a.evaluate(q, nil, new(model.Snapshot), model.Options{}); panicked.Reason.Code != report.InternalError {
+			return errors.New(panicked.Verdict)
+		}
+		return nil
+	})
+	q.latest.Store(&published{report: panicked, at: clock.Now() - time.Hour})
+	for want, r := range map[report.Code]*report.Report{report.InternalError: panicked, report.Stale: a.Reports()[0]} {
+		if r.Reason.Code != want || r.Target.Loss != 0.01 || len(r.Sources) != 1 || !r.Sources[0].Up || r.State != report.Unknown {
+			t.Errorf("%s: got %+v", want, r)
 		}
 	}
 }

@@ -26,7 +26,9 @@ func (a *Agent) Reports() []*report.Report {
 		latest := q.latest.Load()
 		reports[i] = latest.report
 		if age := now - latest.at; age > 3*g.Interval+staleSlack {
-			reports[i] = q.noPrediction(report.Stale, "the last evaluation was "+units.Seconds(age.Seconds())+" ago: the agent is overloaded or stuck")
+			var s window.Snapshot
+			reason := report.Notef(report.Stale, "the last evaluation was %s ago: the agent is overloaded or stuck", units.Seconds(age.Seconds()))
+			reports[i] = q.noPrediction(reason, &s, q.read(&s, false))
 		}
 	}
 	return reports
@@ -66,7 +68,7 @@ func (a *Agent) Explore(_ context.Context, name string, scenario report.Scenario
 	}
 	g := a.current.Load()
 	options := model.Options{
-		Rate: scenario.Rate, Buffer: scenario.Buffer, Growth: scenario.Growth,
+		Rate: scenario.Rate, Buffer: scenario.Buffer, Growth: scenario.Growth, Discipline: scenario.Discipline,
 		Models: g.models(), Horizon: g.OverflowHorizon.Seconds(),
 		Bursts: scenario.Detail, Timeline: scenario.Detail, Curves: scenario.Detail,
 	}
@@ -85,7 +87,7 @@ func (a *Agent) Window(name string) (*window.Snapshot, error) {
 		return nil, err
 	}
 	snapshot := new(window.Snapshot)
-	if c := q.read(snapshot); c.outage != nil {
+	if c := q.read(snapshot, true); c.outage != nil {
 		return nil, fmt.Errorf("%w: %s", report.ErrNoWindow, c.outage.Text)
 	}
 	return snapshot, nil

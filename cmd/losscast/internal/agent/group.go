@@ -26,17 +26,23 @@ type group struct {
 	agent *Agent
 	spec  spec
 	log   *slog.Logger
-	// slots carries the slot that the captures should use, when that changes.
-	slots chan time.Duration
+	// restarts carries how the captures should count, when that changes.
+	restarts chan counting
 
 	mu       sync.Mutex // guards what follows, and the measurements of the members
 	target   report.Target
 	members  map[string]*queue // by the poller's name for them; "" until a pattern has matched
-	slot     time.Duration
+	counting counting
 	ring     *window.Ring
 	feeds    []feed
 	polledAt time.Duration // when the poller last reported; 0 until it has
 	pollErr  string        // as last logged
+}
+
+// counting is what a capture has to know of its queue.
+type counting struct {
+	slot    time.Duration
+	framing report.Framing
 }
 
 // A feed is the state of one capture.
@@ -47,8 +53,9 @@ type feed struct {
 	packets, bytes, missed uint64
 }
 
-func newGroup(a *Agent, sp spec) *group {
-	g := &group{agent: a, spec: sp, log: a.Log.With("queue", sp.Name), slots: make(chan time.Duration, 1), feeds: make([]feed, len(sp.Captures))}
+func newGroup(a *Agent, sp spec, settings config.Queue) *group {
+	g := &group{agent: a, spec: sp, log: a.Log.With("queue", sp.Name), restarts: make(chan counting, 1), feeds: make([]feed, len(sp.Captures))}
+	g.setTarget(settings)
 	g.members = map[string]*queue{"": newQueue(g, "")}
 	return g
 }
@@ -65,7 +72,7 @@ func (g *group) start(ctx context.Context) {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.chooseSlotLocked()
+	g.chooseCountingLocked()
 }
 
 func (g *group) setTarget(settings config.Queue) {
@@ -92,7 +99,7 @@ func (g *group) status(limit time.Duration) (ready, healthy bool) {
 	}
 	for _, f := range g.feeds {
 		ready = ready && f.tried
-		silent := f.tried && f.Err == nil && clock.Now()-f.heard > max(limit, silentFor)+2*g.slot
+		silent := f.tried && f.Err == nil && clock.Now()-f.heard > max(limit, silentFor)+2*g.counting.slot
 		healthy = healthy && !silent
 	}
 	return ready, healthy
@@ -103,7 +110,7 @@ func (g *group) polled(result poller.Result) {
 	now := clock.Now()
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	defer g.chooseSlotLocked()
+	defer g.chooseCountingLocked()
 
 	g.polledAt = now
 	err := result.Err
@@ -135,24 +142,22 @@ func (g *group) polled(result poller.Result) {
 	}
 }
 
-// chooseSlotLocked starts the captures, or restarts them if the queue has come
-// to need a finer slot. A coarser one would not be worth losing the window for.
-func (g *group) chooseSlotLocked() {
+// chooseCountingLocked starts the captures, or restarts them if the queue has come to need
+// another framing or a finer slot. A coarser one would not be worth losing the window for.
+func (g *group) chooseCountingLocked() {
 	if len(g.spec.Captures) == 0 {
 		return
 	}
-	slot := g.spec.Slot
-	if slot == 0 {
-		link := g.members[""].linkLocked(window.AssumedPacket)
-		slot = window.ChooseSlot(link.Buffer.Over(link.Rate).Or(0), g.spec.window)
-	}
-	if g.slot == 0 || slot < g.slot {
-		g.slot = slot
+	link := g.members[""].linkLocked(window.AssumedPacket)
+	how := counting{cmp.Or(g.spec.Slot, window.ChooseSlot(link.Buffer.Over(link.Rate).Or(0), g.spec.window)), link.Framing}
+	how.slot = min(how.slot, cmp.Or(g.counting.slot, how.slot))
+	if how != g.counting {
+		g.counting = how
 		select {
-		case <-g.slots:
+		case <-g.restarts:
 		default:
 		}
-		g.slots <- slot
+		g.restarts <- how
 	}
 }
 
@@ -163,9 +168,9 @@ func (g *group) superviseCaptures(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case slot := <-g.slots:
+		case how := <-g.restarts:
 			captures.stop()
-			ring := window.NewRing(g.spec.window, slot, len(g.feeds))
+			ring := window.NewRing(g.spec.window, how.slot, len(g.feeds))
 			g.mu.Lock()
 			g.ring = ring
 			g.mu.Unlock()
@@ -174,7 +179,7 @@ func (g *group) superviseCaptures(ctx context.Context) {
 			ctx := captures.begin(ctx)
 			for i, c := range g.spec.Captures {
 				captures.wait.Go(func() {
-					g.agent.Capture(ctx, capture.Spec{Capture: c, Slot: slot, Overhead: g.spec.Overhead}, sink{g, i})
+					g.agent.Capture(ctx, capture.Spec{Capture: c, Slot: how.slot, Overhead: int(how.framing.Overhead), Framing: how.framing}, sink{g, i})
 				})
 			}
 		}
@@ -191,7 +196,10 @@ func (s sink) Count(batch capture.Batch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	f := &s.feeds[s.index]
-	f.bytes += s.ring.Add(s.index, batch.First, batch.Bytes, window.Counts{Packets: batch.Packets, Largest: batch.Largest, Missed: batch.Missed})
+	f.bytes += s.ring.Add(s.index, batch.First, batch.Bytes, window.Counts{
+		Packets: batch.Packets, Largest: batch.Largest, Missed: batch.Missed,
+		Buffers: batch.Buffers, LargestBuffer: batch.LargestBuffer, Charged: batch.Charged, Responsive: batch.Responsive,
+	})
 	f.packets += batch.Packets
 	f.missed += batch.Missed
 	f.heard = clock.Now()
@@ -201,7 +209,7 @@ func (s sink) Changed(state capture.State) {
 	s.mu.Lock()
 	f := &s.feeds[s.index]
 	f.State, f.tried, f.heard = state, true, clock.Now()
-	slot := s.slot
+	slot := s.counting.slot
 	s.mu.Unlock()
 
 	log := s.log.With("from", s.spec.captureName(s.index))

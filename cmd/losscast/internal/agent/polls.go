@@ -5,25 +5,34 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/poller"
 )
 
-// mostMoves is about how many entries a window of counter movements is merged into.
-const mostMoves = 300
+const (
+	// mostMoves is about how many entries a window of counter movements is merged into.
+	mostMoves = 300
+	// leastMoves is how many are kept however old they are, to show the traffic's shape.
+	leastMoves = 60
+	// depthLasts is how long a depth passes for the present one, if polls come more often than that.
+	depthLasts = 30 * time.Second
+)
 
 // polls is one window of a queue's readings. Its size is bounded by the window
 // over the poll interval.
 type polls struct {
-	window time.Duration
+	window, interval time.Duration
 
 	latest   poller.Reading // the last that succeeded
-	read     bool           // there has been one
+	readAt   time.Duration
+	read     bool // there has been one
 	err      error
 	failures int // in a row
 
-	depths []depth
-	moves  []move
+	depths  []depth
+	moves   []move
+	classes map[string]*polls
 }
 
 type depth struct {
@@ -40,12 +49,33 @@ const (
 	inShares
 )
 
+// The figures that a move adds up.
+const (
+	offeredBytes = iota
+	offeredPackets
+	droppedBytes
+	droppedPackets
+	drops
+	overflows
+	marks
+	filtered
+	capacity // the bytes that the link could have sent
+
+	// These are sums over the polls that found a queue.
+	waitingBytes
+	waitingBuffers
+	standingFlows
+	standingPolls
+
+	figures
+)
+
 // A move is how far the counters went in some seconds.
 type move struct {
-	at                           time.Duration // when it began
-	seconds                      float64
-	offeredBytes, offeredPackets maybe.Float
-	droppedBytes, droppedPackets maybe.Float
+	at      time.Duration // when it began
+	seconds float64
+	sums    [figures]maybe.Float
+	peak    poller.Depth
 }
 
 func (p *polls) add(now time.Duration, r poller.Reading) {
@@ -54,11 +84,13 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 		p.failures++
 		return
 	}
-	if p.read && (r.Rate != p.latest.Rate || r.Limit != p.latest.Limit) {
-		// What was seen of the old queue says nothing of the new one.
-		p.depths, p.moves = nil, nil
+	now = cmp.Or(r.At, now)
+	if p.read && kindOf(r.Discipline) != kindOf(p.latest.Discipline) {
+		// What was seen of another kind of queue says nothing of this one.
+		p.depths, p.moves, p.classes = nil, nil, nil
 	}
-	p.latest, p.read, p.failures = r, true, 0
+	p.latest, p.readAt, p.read, p.failures = r, now, true, 0
+	p.addClasses(now, r)
 	p.expire(now)
 
 	for unit, value := range [...]maybe.Float{inBytes: r.Depth.Bytes, inPackets: r.Depth.Packets, inShares: r.Depth.Share} {
@@ -66,16 +98,10 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 			p.depths = append(p.depths, depth{now, float32(v), depthUnit(unit)})
 		}
 	}
-
-	d := r.Delta
-	if d.Elapsed <= 0 {
+	if r.Delta.Elapsed <= 0 {
 		return
 	}
-	m := move{
-		at: now - d.Elapsed, seconds: d.Elapsed.Seconds(),
-		offeredBytes: cmp.Or(d.OfferedBytes, d.SentBytes), offeredPackets: cmp.Or(d.OfferedPackets, d.SentPackets),
-		droppedBytes: d.DroppedBytes, droppedPackets: d.DroppedPackets,
-	}
+	m := moveOf(now, r)
 	if n := len(p.moves); n > 0 && now-p.moves[n-1].at < p.window/mostMoves {
 		p.moves[n-1].add(m)
 	} else {
@@ -83,64 +109,164 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 	}
 }
 
+// kindOf names what holds a queue's packets.
+func kindOf(d *report.Discipline) string {
+	if leaves := d.Leaves(); len(leaves) > 0 {
+		return d.Kind + " " + leaves[0].Kind
+	}
+	return ""
+}
+
+// addClasses follows the classes that the port has now. One that has yet to see a packet costs nothing.
+func (p *polls) addClasses(now time.Duration, port poller.Reading) {
+	known := p.classes
+	p.classes, p.latest.Classes = nil, nil
+	for _, r := range port.Classes {
+		class := known[r.Member]
+		if class == nil {
+			class = &polls{window: p.window, interval: p.interval}
+		}
+		if p.classes == nil {
+			p.classes = make(map[string]*polls, len(port.Classes))
+		}
+		p.classes[r.Member] = class
+		if len(class.moves) > 0 || r.Delta.OfferedBytes.Above(0) {
+			r.Rate = port.Rate
+			class.add(now, r)
+		}
+	}
+}
+
+func moveOf(now time.Duration, r poller.Reading) move {
+	d, zero := r.Delta, maybe.Of(0)
+	m := move{at: now - d.Elapsed, seconds: d.Elapsed.Seconds(), peak: r.Peak, sums: [figures]maybe.Float{
+		offeredBytes: cmp.Or(d.OfferedBytes, d.SentBytes), offeredPackets: cmp.Or(d.OfferedPackets, d.SentPackets),
+		droppedBytes: d.DroppedBytes, droppedPackets: d.DroppedPackets, drops: cmp.Or(r.Events.Drops, d.DroppedPackets),
+		overflows: r.Events.Overflows, marks: r.Events.Marks, filtered: r.Events.Filtered, capacity: r.Rate.Times(d.Elapsed.Seconds()),
+		waitingBytes: zero, waitingBuffers: zero, standingFlows: zero, standingPolls: zero,
+	}}
+	if r.Buffers.Above(0) {
+		m.sums[waitingBytes], m.sums[waitingBuffers] = r.Depth.Bytes, r.Buffers
+	}
+	// Flows count while the queue is long enough for AQM to act on.
+	if r.Flows.Above(0) && r.Depth.Bytes.Above(r.Rate.Or(0)*report.DefaultAQM.Target) {
+		m.sums[standingFlows], m.sums[standingPolls] = r.Flows, maybe.Of(1)
+	}
+	return m
+}
+
 func (m *move) add(other move) {
 	m.seconds += other.seconds
-	m.offeredBytes = m.offeredBytes.Plus(other.offeredBytes)
-	m.offeredPackets = m.offeredPackets.Plus(other.offeredPackets)
-	m.droppedBytes = m.droppedBytes.Plus(other.droppedBytes)
-	m.droppedPackets = m.droppedPackets.Plus(other.droppedPackets)
+	for i := range m.sums {
+		m.sums[i] = m.sums[i].Plus(other.sums[i])
+	}
+	if other.peak.Bytes.Or(0)+other.peak.Packets.Or(0)+other.peak.Share.Or(0) > m.peak.Bytes.Or(0)+m.peak.Packets.Or(0)+m.peak.Share.Or(0) {
+		m.peak = other.peak
+	}
+}
+
+// A move counts while most of it lies in the window.
+func (m *move) before(start time.Duration) bool {
+	return m.at+time.Duration(m.seconds/2*float64(time.Second)) < start
 }
 
 func (p *polls) expire(now time.Duration) {
-	for len(p.depths) > 0 && p.depths[0].at < now-p.window {
+	for len(p.depths) > leastMoves && p.depths[0].at < now-p.window || len(p.depths) > 0 && p.depths[0].at < now-max(p.window, leastMoves*p.interval) {
 		p.depths = p.depths[1:]
 	}
-	// A move counts while most of it lies in the window.
-	for len(p.moves) > 0 && p.moves[0].at+time.Duration(p.moves[0].seconds/2*float64(time.Second)) < now-p.window {
+	for len(p.moves) > leastMoves && p.moves[0].before(now-p.window) {
 		p.moves = p.moves[1:]
 	}
+}
+
+// inWindow returns the moves of the window. Where polls are slower than the
+// window is long, the latest stands for it.
+func (p *polls) inWindow(now time.Duration) []move {
+	moves := p.moves
+	for len(moves) > 0 && moves[0].before(now-p.window) {
+		if last := moves[0]; len(moves) == 1 && (now-last.at).Seconds() < 3*last.seconds {
+			break
+		}
+		moves = moves[1:]
+	}
+	return moves
 }
 
 // down reports whether the poller has failed for more than one lost datagram.
 func (p *polls) down() bool { return !p.read || p.failures > 1 }
 
-// ratio divides one counter by another, over the moves that have both.
-func (p *polls) ratio(pick func(move) (above, below maybe.Float)) maybe.Float {
-	var above, below float64
-	for _, m := range p.moves {
-		if a, b := pick(m); a.Known() && b.Known() {
-			above, below = above+a.Or(0), below+b.Or(0)
+// ratio divides one figure by another, over the moves that have both.
+func ratio(moves []move, above, below int) maybe.Float {
+	var a, b float64
+	for i := range moves {
+		if sums := &moves[i].sums; sums[above].Known() && sums[below].Known() {
+			a, b = a+sums[above].Or(0), b+sums[below].Or(0)
 		}
 	}
-	return maybe.Of(above / below)
+	return maybe.Of(a / b)
 }
 
-// readCounters fills in all but the depths, reusing out's memory.
-func (p *polls) readCounters(out *window.Polls) {
-	out.HasDepth = p.latest.HasDepth
-	for _, m := range p.moves {
-		if bytes, ok := m.offeredBytes.Get(); ok {
-			out.Intervals = append(out.Intervals, window.Interval{Seconds: m.seconds, Bytes: bytes})
-		}
-	}
-	out.PacketSize = maybe.Positive(p.ratio(func(m move) (a, b maybe.Float) { return m.offeredBytes, m.offeredPackets }).Or(0))
-	out.Loss = cmp.Or(p.ratio(func(m move) (a, b maybe.Float) { return m.droppedBytes, m.offeredBytes }),
-		p.ratio(func(m move) (a, b maybe.Float) { return m.droppedPackets, m.offeredPackets }))
+// A scale holds the bytes in each unit of depth. A share of an unknown limit has none.
+type scale [3]maybe.Float
+
+func scaleOf(packet float64, limit maybe.Float) scale {
+	return scale{inBytes: maybe.Of(1), inPackets: maybe.Of(packet), inShares: limit}
+}
+
+// readCounters fills in all but the depths, reusing out's memory. Offsets count from start.
+func (p *polls) readCounters(out *window.Polls, start, now time.Duration) {
+	p.expire(now)
+	moves := p.inWindow(now)
+	out.HasDepth, out.Exact, out.Delay = p.latest.HasDepth, p.latest.At > 0, p.latest.Delay
+	out.PacketSize = maybe.Positive(ratio(moves, offeredBytes, offeredPackets).Or(0))
+	out.Loss = cmp.Or(ratio(moves, droppedBytes, offeredBytes), ratio(moves, droppedPackets, offeredPackets))
 	// Counters that are not read in the same instant can put it a little above 1.
 	if out.Loss.Above(1) {
 		out.Loss = maybe.Of(1)
 	}
+	if overflowed := ratio(moves, overflows, offeredPackets); overflowed.Known() {
+		out.Overflowed = out.Loss.Times(min(ratio(moves, overflows, drops).Or(0), 1))
+	}
+	out.Marks, out.BufferSize, out.Flows = ratio(moves, marks, offeredPackets), ratio(moves, waitingBytes, waitingBuffers), ratio(moves, standingFlows, standingPolls)
+	acks := ratio(moves, filtered, offeredPackets)
+	out.FilteredACKs = acks.Over(acks.Plus(maybe.Of(1))) // they are not among the offered
+
+	packet, limit := out.PacketSize.Or(window.AssumedPacket), p.latest.Limit
+	bytesPer := scaleOf(packet, maybe.Positive(limit.InBytes(p.latest.Rate.Or(0), packet)))
+	out.Intervals = appendIntervals(out.Intervals, moves, start, bytesPer)
+	out.Earlier = appendIntervals(nil, p.moves[:len(p.moves)-len(moves)], start, bytesPer)
+
+	for name, class := range p.classes {
+		if out.Classes == nil {
+			out.Classes = make(map[string]*window.Polls, len(p.classes))
+		}
+		out.Classes[name] = new(window.Polls)
+		class.readCounters(out.Classes[name], start, now)
+		class.readDepths(out.Classes[name], now, scaleOf(packet, maybe.Float{}))
+	}
 }
 
-// readDepths appends the depths in bytes. A share of an unknown limit gives none.
-func (p *polls) readDepths(out []float64, packet float64, limit maybe.Float) []float64 {
-	bytesPer := [...]maybe.Float{inBytes: maybe.Of(1), inPackets: maybe.Of(packet), inShares: limit}
-	for _, d := range p.depths {
-		if bytes, ok := bytesPer[d.unit].Times(float64(d.value)).Get(); ok {
-			out = append(out, bytes)
+func appendIntervals(out []window.Interval, moves []move, start time.Duration, bytesPer scale) []window.Interval {
+	for i := range moves {
+		m := &moves[i]
+		if bytes, ok := m.sums[offeredBytes].Get(); ok {
+			out = append(out, window.Interval{
+				Offset: maybe.Of((m.at - start).Seconds()), Seconds: m.seconds, Bytes: bytes, Packets: m.sums[offeredPackets],
+				Dropped: m.sums[droppedBytes], Drops: m.sums[drops], Marks: m.sums[marks], Rate: m.sums[capacity].Times(1 / m.seconds),
+				Peak: cmp.Or(m.peak.Bytes, m.peak.Packets.Times(bytesPer[inPackets].Or(0)), bytesPer[inShares].Times(m.peak.Share.NaN())),
+			})
 		}
 	}
 	return out
+}
+
+// readDepths fills in the depths, in bytes.
+func (p *polls) readDepths(out *window.Polls, now time.Duration, bytesPer scale) {
+	for _, d := range p.depths {
+		if bytes, ok := bytesPer[d.unit].Times(float64(d.value)).Get(); ok {
+			out.Depths, out.Stale = append(out.Depths, bytes), now-d.at > max(depthLasts, 3*p.interval)
+		}
+	}
 }
 
 // countsPackets reports whether the latest depth was given in packets.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/poller"
 )
@@ -27,7 +28,7 @@ func TestPollsAgeOutAndStayBounded(t *testing.T) {
 		})
 	}
 	var out window.Polls
-	p.readCounters(&out)
+	p.readCounters(&out, 0, 10*time.Minute-10*time.Millisecond)
 	if len(p.depths) != 6001 || len(out.Intervals) > mostMoves+20 || out.Loss != maybe.Of(0) || out.PacketSize != maybe.Of(250) {
 		t.Errorf("%d depths, %d intervals, loss %v, packets of %v", len(p.depths), len(out.Intervals), out.Loss, out.PacketSize)
 	}
@@ -41,7 +42,7 @@ func TestLossIsUnknownWithoutADropCounterOrTraffic(t *testing.T) {
 		p := polls{window: time.Minute}
 		p.add(time.Hour, poller.Reading{Delta: delta})
 		var out window.Polls
-		if p.readCounters(&out); out.Loss.Known() || len(out.Intervals) != 1 {
+		if p.readCounters(&out, 0, time.Hour); out.Loss.Known() || len(out.Intervals) != 1 {
 			t.Errorf("%+v gives %+v", delta, out)
 		}
 	}
@@ -52,14 +53,43 @@ func TestDepthUnits(t *testing.T) {
 	for _, depth := range []poller.Depth{{Bytes: maybe.Of(7)}, {}, {Packets: maybe.Of(3)}, {Share: maybe.Of(0.25)}} {
 		p.add(0, poller.Reading{Depth: depth})
 	}
-	if got := p.readDepths(nil, 500, maybe.Of(8000)); !slices.Equal(got, []float64{7, 1500, 2000}) {
-		t.Errorf("with a limit: %v", got)
+	read := func(now time.Duration, limit maybe.Float) (out window.Polls) {
+		p.readDepths(&out, now, scaleOf(500, limit))
+		return out
 	}
-	if got := p.readDepths(nil, 500, maybe.Float{}); !slices.Equal(got, []float64{7, 1500}) {
-		t.Errorf("without one: %v", got)
+	if got := read(0, maybe.Of(8000)); !slices.Equal(got.Depths, []float64{7, 1500, 2000}) || got.Observed().Depth != maybe.Of(2000) {
+		t.Errorf("with a limit: %+v", got)
 	}
-	if p.add(0, poller.Reading{Rate: maybe.Of(1e6)}); len(p.depths) != 0 {
-		t.Error("depths outlive a change of rate")
+	if got := read(0, maybe.Float{}); !slices.Equal(got.Depths, []float64{7, 1500}) {
+		t.Errorf("without one: %v", got.Depths)
+	}
+	if got := read(50*time.Second, maybe.Of(8000)); got.Observed().Depth.Known() {
+		t.Errorf("an old depth passes for the present one: %v", got.Observed().Depth)
+	}
+}
+
+func TestHistoryOutlivesARetunedRateAndKeepsEachRate(t *testing.T) {
+	p := polls{window: time.Minute}
+	for i, rate := range []float64{1000, 1000, 1001} {
+		p.add(time.Duration(i+1)*time.Second, poller.Reading{
+			Rate: maybe.Of(rate), Limit: units.Buffer{Bytes: rate},
+			Delta: poller.Delta{Elapsed: time.Second, OfferedBytes: maybe.Of(100), DroppedBytes: maybe.Of(float64(30 * (1 - i/2)))},
+		})
+	}
+	var out window.Polls
+	if p.readCounters(&out, 0, 3*time.Second); out.Loss != maybe.Of(0.2) || out.Intervals[1].Rate != maybe.Of(1000) || out.Intervals[2].Rate != maybe.Of(1001) {
+		t.Errorf("got %+v", out)
+	}
+}
+
+func TestSlowPollsReachBackBeyondTheWindow(t *testing.T) {
+	p := polls{window: time.Minute, interval: 5 * time.Minute}
+	for i := range 100 {
+		p.add(time.Duration(i+1)*p.interval, poller.Reading{Delta: poller.Delta{Elapsed: p.interval, OfferedBytes: maybe.Of(100), DroppedBytes: maybe.Of(float64(i / 99))}})
+	}
+	var out window.Polls
+	if p.readCounters(&out, 0, 100*p.interval+4*time.Minute); len(out.Intervals) != 1 || len(out.Earlier) != leastMoves-1 || out.Loss != maybe.Of(0.01) {
+		t.Errorf("%d intervals, %d earlier, loss %v", len(out.Intervals), len(out.Earlier), out.Loss)
 	}
 }
 

@@ -2,7 +2,6 @@ package agent
 
 import (
 	"context"
-	"fmt"
 	"runtime"
 	"runtime/debug"
 	"sync/atomic"
@@ -60,7 +59,7 @@ func (a *Agent) schedule(ctx context.Context) {
 	for {
 		g := a.current.Load()
 		interval = min(2*interval, g.Interval)
-		if g != last {
+		if last == nil || g.replaced != last.replaced {
 			interval, last = min(firstRound, g.Interval), g
 		}
 		var queues []*queue
@@ -109,6 +108,9 @@ func (g *generation) sleep(ctx context.Context, deadline time.Time) bool {
 
 // update publishes a queue's next report.
 func (a *Agent) update(w *worker, g *generation, q *queue) {
+	if q.refresh(&w.snapshot) {
+		return
+	}
 	r := a.evaluate(q, &w.evaluator, &w.snapshot, model.Options{Models: g.models(), Horizon: g.OverflowHorizon.Seconds()})
 	r.Review = q.reviewer.review(r, clock.Now(), g.Window)
 	q.publish(r)
@@ -124,21 +126,26 @@ func (a *Agent) update(w *worker, g *generation, q *queue) {
 	switch reason {
 	case "":
 		a.Log.Info("predicting", "queue", q.name, "verdict", r.Verdict)
-	case report.WarmingUp, report.NoTraffic, report.NeverBusy, report.SourceDown: // passing, or logged by the source
+	case report.WarmingUp, report.NoTraffic, report.SourceDown: // passing, or logged by the source
 		a.Log.Info("no prediction", "queue", q.name, "reason", r.Reason.Text)
 	default:
 		a.Log.Warn("no prediction", "queue", q.name, "reason", r.Reason.Text)
 	}
 }
 
-// evaluate confines a panic to the queue that caused it.
-func (a *Agent) evaluate(q *queue, evaluator *model.Evaluator, snapshot *window.Snapshot, options model.Options) (r *report.Report) {
+// evaluate returns the report for the queue's window, which it reads into s. It
+// confines a panic of the model to the queue that caused it.
+func (a *Agent) evaluate(q *queue, evaluator *model.Evaluator, s *window.Snapshot, options model.Options) (r *report.Report) {
+	p := q.read(s, true)
+	if p.outage != nil {
+		return q.noPrediction(p.outage, s, p)
+	}
 	defer func() {
 		if cause := recover(); cause != nil {
 			a.panics.Add(1)
 			a.Log.Error("the model panicked", "queue", q.name, "panic", cause, "stack", string(debug.Stack()))
-			r = q.noPrediction(report.InternalError, fmt.Sprintf("the model failed (%v): please report this with the agent's log", cause))
+			r = q.noPrediction(report.Notef(report.InternalError, "the model failed (%v): please report this with the agent's log", cause), s, p)
 		}
 	}()
-	return q.evaluate(evaluator, snapshot, options)
+	return q.sign(a.Evaluate(evaluator, s, options), p)
 }

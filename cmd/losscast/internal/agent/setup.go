@@ -15,7 +15,22 @@ import (
 // Setup is a configuration that has passed every check that needs no network.
 type Setup struct {
 	*config.Config
+	// Interfaces lists the host's interfaces, for a configuration that follows them all.
+	Interfaces func() ([]string, error)
+
 	profiles *poller.Profiles
+}
+
+// following returns the setup for the interfaces that the host has now, if they have changed.
+func (s *Setup) following() (next *Setup, changed bool) {
+	if s.Interfaces == nil {
+		return nil, false
+	}
+	names, err := s.Interfaces()
+	if err != nil || slices.EqualFunc(names, s.Queues, func(name string, q config.Queue) bool { return name == q.Interface }) {
+		return nil, false // after an error, the next survey tries again
+	}
+	return &Setup{Config: s.Watching(names), Interfaces: s.Interfaces, profiles: s.profiles}, true
 }
 
 // Prepare loads the vendor profiles, and checks what only the capture and the poller can.
