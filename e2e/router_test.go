@@ -63,10 +63,9 @@ func TestPredictionMatchesTheKernel(t *testing.T) {
 				within(t, queue+" loss", prom.value(`losscast_predicted_loss_ratio{queue=%q}`, queue), loss, 1.25)
 				within(t, queue+" p99 delay", prom.value(`losscast_predicted_delay_seconds{queue=%q,percentile="99"}`, queue), delay(0.99), 1.25)
 			}
-			// The kernel counts a dropped GSO packet once, however many frames it held.
-			if name != "TCP with offloads on" {
-				within(t, "observed loss", prom.value(`losscast_observed_loss_ratio{queue="wan"}`), loss, 1.25)
-			}
+			within(t, "loss before any fit", prom.value(`losscast_model_loss_ratio{queue="wan",model="unfitted"}`), loss, 1.25)
+			// With offloads on, the kernel counts a dropped packet once, however many frames it held.
+			within(t, "observed loss", prom.value(`losscast_observed_loss_ratio{queue="wan"}`), loss, 1.25)
 			if whole.Sources[0].Method != "ebpf" || whole.Link.Buffer.NaN() != testnet.Buffer {
 				t.Errorf("`interface: wan` gives %+v on %+v", whole.Sources, whole.Link)
 			}
