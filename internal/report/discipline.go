@@ -110,7 +110,11 @@ func (l Link) Under(d *Discipline, packet float64) Link {
 // time in which a full buffer drains, unless AQM acts sooner.
 func (l Link) Reaction() float64 {
 	seconds := l.Buffer.Over(l.Rate).Or(0)
-	for _, leaf := range l.Discipline.Leaves() {
+	leaves := l.Discipline.Leaves()
+	if len(leaves) > 1 {
+		seconds = min(seconds, 1) // the buffer is that of all the classes, most of which may be idle
+	}
+	for _, leaf := range leaves {
 		seconds = min(seconds, cmp.Or(leaf.AQM.Interval, seconds))
 		if leaf.FlowLimit > 0 && leaf.Limit.Packets > 0 {
 			seconds = min(seconds, l.Buffer.Over(l.Rate).Or(0)*leaf.FlowLimit/leaf.Limit.Packets)

@@ -55,7 +55,7 @@ func (d *Scheduler) Serve(t *traffic.Traffic, described, measured report.Link, _
 	r.Notes, r.Total, r.Signals = d.layout.notes, r.Terms[0], d.signals
 	r.Mean, r.Terms = d.layout.shaped*t.Mean(), []Term{func(l Link, growth float64) (worst float64) {
 		for _, i := range all {
-			worst = max(worst, d.lost(l, growth, []int{i}, rest{}))
+			worst = max(worst, d.lost(l, growth, []int{i}, rest{}), d.overload(l, growth, i))
 		}
 		return worst
 	}}
@@ -124,6 +124,17 @@ func (d *Scheduler) lost(l Link, growth float64, leaves []int, others rest) floa
 		lost, share = lost+own*max(outcomes[i].Lost/max(outcomes[i].Arrived, 1), d.layout.leaves[i].oversized), share+own
 	}
 	return min(lost/cmp.Or(share, 1), 1)
+}
+
+// overload returns what a leaf, or else its port, must lose in the long run. A deep
+// buffer, or marks that nobody heeds, can hide that for a whole window.
+func (d *Scheduler) overload(l Link, growth float64, i int) float64 {
+	leaf := &d.layout.leaves[i]
+	mean, rate := d.traffic.Mean()*growth/quicker(l.Ease(leaf.name)), l.Rate
+	for _, node := range leaf.path[1:] {
+		rate = min(rate, cmp.Or(node.Ceil*l.Rate/cmp.Or(d.layout.root.Ceil, l.Rate), rate))
+	}
+	return max(1-l.Rate/(mean*d.layout.shaped), 1-rate/(mean*leaf.share), 0)
 }
 
 // marks returns the share of a leaf's packets that is marked.

@@ -96,7 +96,11 @@ func signals(p *report.Prediction) string {
 func remedies(r *report.Report) string {
 	var options []string
 	if rate, ok := r.Prediction.RequiredRate.Get(); ok {
-		options = append(options, units.RateUp(rate))
+		option := units.RateUp(rate)
+		if d := r.Link.Discipline; len(r.Classes) > 0 && d.Kind != "cake" {
+			option += " (" + units.Number(rate/r.Link.Rate.Or(0)) + " times the rate of every class)"
+		}
+		options = append(options, option)
 	}
 	if buffer, ok := r.Prediction.RequiredBuffer.Get(); ok {
 		// A buffer that breaks the delay budget is no remedy.

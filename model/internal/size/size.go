@@ -77,7 +77,7 @@ func (q Queue) RequiredRate(buffer units.Buffer) maybe.Float {
 // RequiredBuffer returns the least buffer that meets the loss target at the link's rate.
 func (q Queue) RequiredBuffer() maybe.Float {
 	at := func(buffer float64) (discipline.Link, float64) { return q.With(q.Rate, buffer), 1 }
-	if q.Managed {
+	if q.Managed || q.Classes != nil {
 		return maybe.Float{}
 	}
 	most := q.Rate * longestDrain
@@ -187,6 +187,8 @@ func (q Queue) BufferFor() report.Choice {
 	buffer, ok := q.RequiredBuffer().Get()
 	if q.Managed {
 		return report.Choice{Rate: maybe.Of(q.Rate), Remark: "AQM drops by delay, so a larger buffer would not help"}
+	} else if q.Classes != nil {
+		return report.Choice{Rate: maybe.Of(q.Rate), Remark: "each class has a buffer of its own"}
 	} else if !ok {
 		return report.Choice{Rate: maybe.Of(q.Rate), Remark: "no sensible buffer meets the loss target at this rate"}
 	}
