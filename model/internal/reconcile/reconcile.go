@@ -36,7 +36,7 @@ type count struct {
 func (c count) differs(model, leeway, target float64) bool {
 	low, high := min(c.signal, model), max(c.signal, model)
 	// Chance does not excuse a model that is on the wrong side of the target by much.
-	chance := min(2*math.Sqrt(high*c.unit), max(high/2, target))
+	chance := min(math.Sqrt(high*c.unit), max(high/2, target))
 	return high > target/2 && high > low*leeway+chance
 }
 
