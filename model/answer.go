@@ -21,6 +21,7 @@ type answer struct {
 	curve          traffic.Curve
 	fifo, inferred bool
 
+	outcome    reconcile.Outcome
 	adaptation reconcile.Adaptation
 	// unfitted is the headline as it would be without the counters, where they have changed it.
 	unfitted *Prediction
@@ -58,7 +59,7 @@ func (e *Evaluator) answer(s *Snapshot, options Options, forPlan bool) answer {
 	case actual.reason == nil:
 		a.carry(&actual, options.Discipline == "")
 	default:
-		a.apply(nil, nil)
+		a.apply(reconcile.Outcome{})
 	}
 	return a
 }
@@ -138,31 +139,29 @@ func (a *answer) fromPolls(polled *discipline.Polled, t *traffic.Traffic, inferr
 
 // reconcile makes the answer agree with the queue's counters.
 func (a *answer) reconcile() {
-	fit, notes, reason := reconcile.Fit(a.Traffic, a.Response, a.Link, a.Target.Loss)
+	outcome := reconcile.Fit(a.Traffic, a.Response, a.Link, a.Target.Loss)
 	a.adaptation = reconcile.Adapts(a.Traffic, a.link)
 	if a.adaptation.Classes != nil && a.adaptation.Whole {
 		// A replay cannot tell what traffic that answers to its drops would have done, so its fit says nothing.
-		notes, reason = nil, nil
+		outcome = reconcile.Outcome{}
 	}
-	a.apply(fit, notes)
-	a.reason = reason
+	a.apply(outcome)
 }
 
 // carry gives a what-if all that was learnt of the queue as it is.
 func (a *answer) carry(actual *answer, sameDiscipline bool) {
 	a.adaptation = actual.adaptation
 	if !sameDiscipline {
-		a.apply(nil, nil)
-		return
+		actual.outcome = reconcile.Outcome{}
 	}
-	a.apply(actual.Fit, slices.DeleteFunc(actual.notes, func(n Note) bool { return n.Code != report.Fitted }))
+	a.apply(actual.outcome)
 }
 
-func (a *answer) apply(fit *discipline.Fit, notes report.Notes) {
-	if fit != nil || a.adaptation.Classes != nil || a.Unfitted != nil {
+func (a *answer) apply(outcome reconcile.Outcome) {
+	if outcome.Fit != nil || a.adaptation.Classes != nil || a.Unfitted != nil {
 		a.unfitted = new(cmp.Or(a.Unfitted, &a.Response).Predict(a.Link, discipline.Outlook{}))
 	}
-	a.Fit, a.notes = fit, append(a.notes, notes...)
+	a.outcome, a.Fit, a.notes, a.reason = outcome, outcome.Fit, append(a.notes, outcome.Notes...), outcome.Reason
 	if a.adaptation.Classes != nil {
 		a.Response = discipline.Adapting{Traffic: a.Traffic, Before: a.adaptation.Link, After: a.link, Classes: a.adaptation.Classes, Whole: a.adaptation.Whole}.Respond(a.Response)
 		a.notes = append(slices.DeleteFunc(a.notes, func(n Note) bool { return n.Code == report.Overloaded }), a.Notes...)

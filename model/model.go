@@ -95,7 +95,7 @@ func classes(a answer, port *Prediction) (all []report.Class) {
 			continue
 		}
 		class := report.Class{Name: leaf.Name, Kind: leaf.Kind, Observed: polls.Observed(), MeanRate: maybe.Of(polls.Offered() * a.Traffic.Growth).Over(seconds)}
-		if a.reason == nil {
+		if a.reason == nil && !slices.Contains(a.outcome.Unfit, leaf.Name) {
 			class.Prediction = a.Class(leaf.Name, port)
 		}
 		if _, adapts := a.adaptation.Classes[leaf.Name]; adapts && !class.Prediction.Loss.Known() {

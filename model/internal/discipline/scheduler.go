@@ -222,12 +222,14 @@ func (d *Scheduler) delay(l Link, leaves []int) report.Distribution {
 type replayer struct {
 	width    int // in slots
 	seconds  float64
+	mean     float64 // the port's bytes in a step
 	queues   []*sched.Queue
 	measured Link // for which the queues hold their Delays
 }
 
 func (r *replayer) load(t *traffic.Traffic, lay layout, width int) {
 	r.width, r.seconds = width, float64(width)*t.Slot
+	r.mean = t.Mean() * r.seconds
 	r.queues = slices.Grow(r.queues[:0], len(lay.leaves))[:len(lay.leaves)]
 	for i, leaf := range lay.leaves {
 		q := cmp.Or(r.queues[i], new(sched.Queue))
@@ -267,6 +269,9 @@ func (r *replayer) tree(lay layout, described, l Link, growth float64) *sched.Tr
 			}
 		}
 		q.Limit, q.AQM = leaf.limit*roomier, leaf.aqm(r.seconds, ease)
+		if len(r.queues) == 1 || leaf.share > 0.9 { // how classes share an overload shows only in the replay
+			q.AQM.Excess = max(r.mean*q.Growth*leaf.share-narrowest, 0)
+		}
 		if leaf.AQM == (report.AQM{}) {
 			q.Limit = max(q.Limit*ease-(min(narrowest, q.Limit)+leaf.packet)/2, q.Limit*ease/2)
 		}

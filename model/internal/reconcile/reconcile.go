@@ -46,12 +46,22 @@ func countOf(t *traffic.Traffic, p *window.Polls) (count, bool) {
 	return count{loss.Or(0) + marks.Or(0), unit}, loss.Known() && p.Loss.Known()
 }
 
-// Fit returns the fit with which the response to the window as it was measured
-// agrees with the counters, or nil if it does already. Where no plausible fit does,
-// it returns the reason.
-func Fit(t *traffic.Traffic, r discipline.Response, link discipline.Link, target float64) (fit *discipline.Fit, notes report.Notes, reason *report.Note) {
+// An Outcome is what it takes for a response to agree with the counters.
+type Outcome struct {
+	Fit   *discipline.Fit // nil if it agrees already
+	Notes report.Notes
+	// Unfit lists the minor classes that no plausible fit explains, and Reason is set if that goes for more.
+	Unfit  []string
+	Reason *report.Note
+}
+
+// minor is the share of a port's drops and marks up to which its prediction can do without explaining them.
+const minor = 0.25
+
+// Fit holds the response to the window as it was measured against the counters.
+func Fit(t *traffic.Traffic, r discipline.Response, link discipline.Link, target float64) (o Outcome) {
 	if r.Signals == nil {
-		return nil, nil, nil
+		return o
 	}
 	leeway := deviceLeeway
 	if t.Polls.Exact {
@@ -64,22 +74,33 @@ func Fit(t *traffic.Traffic, r discipline.Response, link discipline.Link, target
 		}
 	}
 	if len(counts) == 0 {
-		return nil, nil, nil
+		return o
 	}
 	link.Fit = solve(r, link, counts, target)
+	o.Fit = link.Fit
 	fitted := r.Signals(link)
+	port, _ := countOf(t, &t.Polls)
+	var unexplained float64
 	for _, class := range slices.Sorted(maps.Keys(counts)) {
 		c, subject := counts[class], "the queue"
 		if class != "" {
 			subject = "class " + class
 		}
 		facts := fmt.Sprintf("the counters of %s say %s where the model has %s", subject, units.Percent(c.signal), units.Percent(unfitted[class]))
-		if c.differs(fitted[class], fitLeeway, target) {
-			return link.Fit, nil, report.Notef(report.Unexplained, "%s, and no plausible fit closes the gap: %s", facts, likelyCause(t, c.signal > fitted[class]))
+		if !c.differs(fitted[class], fitLeeway, target) {
+			o.Notes.Add(report.Fitted, "%s, so it is fitted to them, and headroom and what-ifs follow the fit", facts)
+			continue
 		}
-		notes.Add(report.Fitted, "%s, so it is fitted to them, and headroom and what-ifs follow the fit", facts)
+		reason := report.Notef(report.Unexplained, "%s, and no plausible fit closes the gap: %s", facts, likelyCause(t, c.signal > fitted[class]))
+		if polls := t.Polls.Classes[class]; polls != nil {
+			unexplained += max(c.signal, fitted[class]) * polls.Offered() / t.Polls.Offered()
+		}
+		if class == "" || unexplained > minor*port.signal {
+			return Outcome{Fit: link.Fit, Reason: reason}
+		}
+		o.Unfit, o.Notes = append(o.Unfit, class), append(o.Notes, *reason)
 	}
-	return link.Fit, notes, nil
+	return o
 }
 
 // solve bisects every class's ease at once, since one replay answers for them all.

@@ -14,6 +14,8 @@ type AQM struct {
 	// Cobalt lets the rate of signals fade between episodes, where CoDel starts afresh.
 	Cobalt  bool
 	Ingress bool // drops use up the shapers' tokens
+	// Excess is the bytes a step that a lasting overload has had it drop before the replay begins.
+	Excess float64
 }
 
 type codel struct {
@@ -22,6 +24,14 @@ type codel struct {
 	count, began      float64 // of signals: now, and when this episode began
 	unmarked          float64 // of what was sent lately; no more than that can be marked
 	last              float64 // when the last was due
+}
+
+// start returns the state in which a replay begins.
+func (a *AQM) start() codel {
+	if a.Interval == 0 {
+		return codel{}
+	}
+	return codel{count: math.Pow(a.Excess/a.Signal*a.Interval, 2)}
 }
 
 func (q *Queue) manage(step int, wait float64) {

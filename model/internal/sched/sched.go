@@ -72,7 +72,7 @@ func (t *Tree) Start() {
 		s.tokens = s.Burst
 	}
 	for _, q := range t.Queues {
-		q.backlog, q.owed, q.codel, q.Tally = 0, 0, codel{}, Tally{}
+		q.backlog, q.owed, q.codel, q.Tally = 0, 0, q.AQM.start(), Tally{}
 	}
 }
 
