@@ -65,6 +65,7 @@ type Polls struct {
 	// While a queue stood: the size of the kernel's buffers in it, and the number of flows.
 	BufferSize maybe.Float `json:"waiting_buffer_bytes,omitzero"`
 	Flows      maybe.Float `json:"waiting_flows,omitzero"`
+	EqualFlows maybe.Float `json:"waiting_equal_flows,omitzero"` // that their backlogs are worth
 	// These are as in report.Observed.
 	Overflowed   maybe.Float     `json:"overflow_loss_ratio,omitzero"`
 	Marks        maybe.Float     `json:"mark_ratio,omitzero"`

@@ -12,12 +12,17 @@ import (
 // usualFlows stands in for the number of bulk flows where the queue reports none.
 const usualFlows = 2
 
-// flowsOf returns how many equal flows share a queue while it stands.
+// flowsOf returns how many flows share a queue while it stands.
 func flowsOf(leaf *report.Discipline, polls *window.Polls) float64 {
 	if !leaf.FlowQueues {
 		return 1
 	}
 	return max(polls.Flows.Or(usualFlows), 1)
+}
+
+// equalFlowsOf returns how many of those count, where a few hold most of the queue.
+func equalFlowsOf(leaf *report.Discipline, polls *window.Polls) float64 {
+	return min(max(polls.EqualFlows.Or(usualFlows), 1), flowsOf(leaf, polls))
 }
 
 // unevenWaits holds how far from a common queue's the waits of four equal parts of

@@ -123,7 +123,7 @@ func newLeaf(t *traffic.Traffic, described report.Link, p path, polls *window.Po
 		l.limit = min(l.limit, l.Memory*l.buffer/(l.buffer+bookkeeping))
 	}
 	if l.FlowLimit > 0 {
-		l.limit = min(l.limit, l.FlowLimit*l.buffer*flowsOf(l.Discipline, polls))
+		l.limit = min(l.limit, l.FlowLimit*l.buffer*equalFlowsOf(l.Discipline, polls))
 	}
 	const levels = 16 // of priority, at each depth of the tree
 	for depth, d := range p {
@@ -151,7 +151,7 @@ func (l *leaf) aqm(step, ease float64) sched.AQM {
 	}
 	a := sched.AQM{
 		Target: l.AQM.Target / step, Interval: cmp.Or(l.AQM.Interval, report.DefaultAQM.Interval) / step, Ingress: l.AQM.Ingress,
-		Signal: l.buffer * flowsOf(l.Discipline, l.polls) / ease, Least: window.LargeFrame, Cobalt: l.Kind == "cake",
+		Signal: l.buffer * equalFlowsOf(l.Discipline, l.polls) / ease, Least: window.LargeFrame, Cobalt: l.Kind == "cake",
 	}
 	if a.Cobalt {
 		a.Least *= 4

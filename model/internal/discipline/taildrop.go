@@ -72,7 +72,7 @@ func (d *TailDrop) Serve(t *traffic.Traffic, described, measured report.Link, lo
 // buckets returns the links that the traffic must pass all of: a tbf may have a second, for its peak rate.
 func (d *TailDrop) buckets(l Link) []Link {
 	t, leaf := d.traffic, d.path.leaf()
-	if flows := flowsOf(leaf, &t.Polls); leaf.FlowLimit > 0 {
+	if flows := equalFlowsOf(leaf, &t.Polls); leaf.FlowLimit > 0 {
 		// Each flow meets a limit of its own, and perhaps a rate, long before the queue's.
 		l.Buffer = l.Burst + (l.Buffer-l.Burst)*min(flows*leaf.FlowLimit/cmp.Or(leaf.Limit.Packets, 1), 1)
 		l.Rate = min(l.Rate, cmp.Or(flows*leaf.FlowRate, l.Rate))

@@ -38,7 +38,7 @@ func (a *account) read(c qdisc.Counters, mtu float64, at time.Duration) poll.Rea
 	}
 	reading := poll.Reading{
 		At: at, HasDepth: true, Depth: poll.Depth{Bytes: maybe.Of(float64(stats.Backlog))},
-		Buffers: kept(!c.IsTin, uint32(stats.Length)), Flows: maybe.Positive(stats.Flows), Delay: stats.Delay,
+		Buffers: kept(!c.IsTin, uint32(stats.Length)), Flows: maybe.Positive(stats.Flows), EqualFlows: maybe.Positive(cmp.Or(stats.EqualFlows, stats.Flows)), Delay: stats.Delay,
 	}
 	if stats.Length > 0 {
 		a.queued, a.buffers = 0.9*a.queued+float64(stats.Backlog), 0.9*a.buffers+float64(stats.Length)

@@ -47,7 +47,9 @@ type Reading struct {
 	Events  Events
 	Buffers maybe.Float // the kernel's, that wait now; each may hold many packets
 	Flows   maybe.Float // that have packets waiting now
-	Delay   report.OwnDelay
+	// EqualFlows is as many equal flows as the backlogs of those are worth.
+	EqualFlows maybe.Float
+	Delay      report.OwnDelay
 
 	Delta   Delta
 	Origins Origins

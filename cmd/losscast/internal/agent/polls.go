@@ -64,8 +64,9 @@ const (
 	// These are sums over the polls that found a queue.
 	waitingBytes
 	waitingBuffers
-	standingFlows
-	standingPolls
+	standingBytes
+	standingFlows // each poll's, times its bytes, since AQM does most in the longest queues
+	standingEqualFlows
 
 	figures
 )
@@ -143,14 +144,15 @@ func moveOf(now time.Duration, r poller.Reading) move {
 		offeredBytes: cmp.Or(d.OfferedBytes, d.SentBytes), offeredPackets: cmp.Or(d.OfferedPackets, d.SentPackets),
 		droppedBytes: d.DroppedBytes, droppedPackets: d.DroppedPackets, drops: cmp.Or(r.Events.Drops, d.DroppedPackets),
 		overflows: r.Events.Overflows, marks: r.Events.Marks, filtered: r.Events.Filtered, capacity: r.Rate.Times(d.Elapsed.Seconds()),
-		waitingBytes: zero, waitingBuffers: zero, standingFlows: zero, standingPolls: zero,
+		waitingBytes: zero, waitingBuffers: zero, standingFlows: zero, standingEqualFlows: zero, standingBytes: zero,
 	}}
 	if r.Buffers.Above(0) {
 		m.sums[waitingBytes], m.sums[waitingBuffers] = r.Depth.Bytes, r.Buffers
 	}
 	// Flows count while the queue is long enough for AQM to act on.
 	if r.Flows.Above(0) && r.Depth.Bytes.Above(r.Rate.Or(0)*report.DefaultAQM.Target) {
-		m.sums[standingFlows], m.sums[standingPolls] = r.Flows, maybe.Of(1)
+		bytes := r.Depth.Bytes.Or(0)
+		m.sums[standingBytes], m.sums[standingFlows], m.sums[standingEqualFlows] = r.Depth.Bytes, r.Flows.Times(bytes), r.EqualFlows.Times(bytes)
 	}
 	return m
 }
@@ -227,7 +229,8 @@ func (p *polls) readCounters(out *window.Polls, start, now time.Duration) {
 	if overflowed := ratio(moves, overflows, offeredPackets); overflowed.Known() {
 		out.Overflowed = out.Loss.Times(min(ratio(moves, overflows, drops).Or(0), 1))
 	}
-	out.Marks, out.BufferSize, out.Flows = ratio(moves, marks, offeredPackets), ratio(moves, waitingBytes, waitingBuffers), ratio(moves, standingFlows, standingPolls)
+	out.Marks, out.BufferSize = ratio(moves, marks, offeredPackets), ratio(moves, waitingBytes, waitingBuffers)
+	out.Flows, out.EqualFlows = ratio(moves, standingFlows, standingBytes), ratio(moves, standingEqualFlows, standingBytes)
 	acks := ratio(moves, filtered, offeredPackets)
 	out.FilteredACKs = acks.Over(acks.Plus(maybe.Of(1))) // they are not among the offered
 

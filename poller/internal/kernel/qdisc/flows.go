@@ -19,19 +19,19 @@ func (n *node) weighFlows(classes []*node) {
 	if n.tins != nil {
 		holders = n.tins
 	}
-	sums, squares := make([]float64, len(holders)), make([]float64, len(holders))
+	counts, sums, squares := make([]float64, len(holders)), make([]float64, len(holders)), make([]float64, len(holders))
 	for _, flow := range classes {
 		if backlog := float64(flow.stats.Backlog); flow.handle.qdisc() == n.handle && backlog > 0 {
 			i := min(max(int(flow.handle&minorBits)-1, 0)/cakeFlows, len(holders)-1)
-			sums[i], squares[i] = sums[i]+backlog, squares[i]+backlog*backlog
+			counts[i], sums[i], squares[i] = counts[i]+1, sums[i]+backlog, squares[i]+backlog*backlog
 		}
 	}
 	for i, holder := range holders {
 		if sums[i] > 0 {
-			holder.stats.Flows = sums[i] * sums[i] / squares[i]
+			holder.stats.Flows, holder.stats.EqualFlows = max(holder.stats.Flows, counts[i]), sums[i]*sums[i]/squares[i]
 		}
 	}
 	if total := floats.Sum(sums); total > 0 {
-		n.stats.Flows = total * total / floats.Sum(squares)
+		n.stats.EqualFlows = total * total / floats.Sum(squares)
 	}
 }

@@ -38,7 +38,8 @@ type Stats struct {
 
 	// These are for AQM. Drops includes Overflows and Filtered.
 	Marks, Overflows, Filtered uint32
-	Flows                      float64 // that have packets waiting; or as many equal ones as their backlogs are worth
+	Flows                      float64 // that have packets waiting
+	EqualFlows                 float64 // as many equal ones as their backlogs are worth; 0 if those are not known
 	Delay                      report.OwnDelay
 }
 
@@ -48,6 +49,7 @@ func (s *Stats) addEvents(part Stats) {
 	s.Overflows += part.Overflows
 	s.Filtered += part.Filtered
 	s.Flows += part.Flows
+	s.EqualFlows += part.EqualFlows
 }
 
 // node is a qdisc or a class.
