@@ -22,7 +22,7 @@ RELEASE = go build -buildvcs=false -trimpath -ldflags '-s -w $(LDFLAGS)'
 ARCHES := amd64 arm64 armv7 mipsle
 STATIC := $(ARCHES:%=dist/linux-%/losscast)
 
-.PHONY: build run demo test quick lint ebpf accuracy bench soak static deb dist clean help \
+.PHONY: build run demo test quick lint ebpf accuracy accuracy-traces accuracy-kernel bench soak static deb dist clean help \
 	need-go need-build need-test need-nfpm $(STATIC)
 
 build: need-build ## Build bin/losscast
@@ -53,8 +53,16 @@ lint: need-build ## Run go vet and golangci-lint on all code, and check the eBPF
 	go vet -tags soak ./...
 	golangci-lint run --build-tags soak ./...
 
-accuracy: need-build ## Score the models; TRACES= names recorded traffic
+accuracy: accuracy-traces accuracy-kernel ## Score the models on traffic, and then against the kernel's queues
+
+accuracy-traces: need-build
 	go run ./model/internal/accuracy $(TRACES)
+
+# What the kernel did is kept, so that a second run repeats only the agent's part.
+ROWS ?= heldout
+accuracy-kernel: need-test
+	go run ./e2e/internal/lab/cmd record .tools/lab '$(ROWS)'
+	go run ./e2e/internal/lab/cmd score .tools/lab '$(ROWS)'
 
 bench: need-test ## Measure each performance target beside its peer
 	go test -run '^$$' -bench '^BenchmarkTarget' -benchtime=1x -p 1 -timeout 60m ./...

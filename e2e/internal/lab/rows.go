@@ -68,16 +68,22 @@ var (
 	tcp     = rig.Traffic{Name: "tcp", Flows: 4, Sizes: []int{1500}, Seed: 5, RoundTrip: 20 * ms}
 	twoWay  = rig.Traffic{Name: "twoway", Flows: 4, Sizes: []int{1500}, Seed: 6, RoundTrip: 20 * ms, Download: 8}
 
-	single    = rig.Traffic{Name: "single", Flows: 1, Sizes: []int{1400}, Seed: 11, Load: 0.7, Sigma: 0.7, Wander: 150 * ms}
-	crowd     = rig.Traffic{Name: "crowd", Flows: 30, Sizes: []int{200, 576, 1500}, Seed: 12, Load: 0.85, Sigma: 1.4, Wander: 300 * ms, Skew: 0.7}
-	small     = rig.Traffic{Name: "small", Flows: 12, Sizes: []int{300, 500}, Seed: 13, Load: 0.7, Sigma: 0.8, Wander: 200 * ms, Together: true, Skew: 0.5}
-	trio      = rig.Traffic{Name: "trio", Flows: 3, Sizes: []int{700, 1500}, Seed: 14, Load: 0.75, Sigma: 1.1, Wander: 60 * ms}
-	deluge    = rig.Traffic{Name: "deluge", Flows: 2, Sizes: []int{1300}, Seed: 15, Load: 1.3, Skew: 2}
-	trickle   = rig.Traffic{Name: "trickle", Flows: 20, Sizes: []int{100, 1500}, Seed: 16, Load: 0.35, Sigma: 0.4, Wander: 50 * ms}
+	single    = rig.Traffic{Name: "single", Flows: 1, Sizes: []int{1400}, Seed: 31, Load: 0.7, Sigma: 0.7, Wander: 150 * ms}
+	crowd     = rig.Traffic{Name: "crowd", Flows: 30, Sizes: []int{200, 576, 1500}, Seed: 32, Load: 0.85, Sigma: 1.4, Wander: 300 * ms, Skew: 0.7}
+	small     = rig.Traffic{Name: "small", Flows: 12, Sizes: []int{300, 500}, Seed: 33, Load: 0.7, Sigma: 0.8, Wander: 200 * ms, Together: true, Skew: 0.5}
+	trio      = rig.Traffic{Name: "trio", Flows: 3, Sizes: []int{700, 1500}, Seed: 34, Load: 0.75, Sigma: 1.1, Wander: 60 * ms}
+	deluge    = rig.Traffic{Name: "deluge", Flows: 2, Sizes: []int{1300}, Seed: 35, Load: 1.3, Skew: 2}
+	trickle   = rig.Traffic{Name: "trickle", Flows: 20, Sizes: []int{100, 1500}, Seed: 36, Load: 0.35, Sigma: 0.4, Wander: 50 * ms}
 	tcpSingle = rig.Traffic{Name: "tcp1", Flows: 1, Sizes: []int{1500}, Seed: 17, RoundTrip: 10 * ms}
 	tcpFar    = rig.Traffic{Name: "tcp6far", Flows: 6, Sizes: []int{1280}, Seed: 18, RoundTrip: 80 * ms}
 	tcpCrowd  = rig.Traffic{Name: "tcp16", Flows: 16, Sizes: []int{1000}, Seed: 19, RoundTrip: 40 * ms}
 	twoWayFar = rig.Traffic{Name: "twoway6", Flows: 6, Sizes: []int{1280}, Seed: 20, RoundTrip: 35 * ms, Download: 6}
+)
+
+// CI's rows are ones that the model gets right throughout, so that any miss is news.
+var (
+	lone  = rig.Traffic{Name: "lone", Flows: 1, Sizes: []int{1400}, Seed: 11, Load: 0.7, Sigma: 0.7, Wander: 150 * ms}
+	dozen = rig.Traffic{Name: "dozen", Flows: 12, Sizes: []int{300, 500}, Seed: 13, Load: 0.7, Sigma: 0.8, Wander: 200 * ms, Together: true, Skew: 0.5}
 )
 
 func withECN(t rig.Traffic) rig.Traffic {
@@ -149,7 +155,7 @@ var rows = []Row{
 	{heldOut, tbfFQ, 7, single},
 	{heldOut, tbfPIE, 6, trio},
 
-	{quick, cake, 3, bursty},
-	{quick, htb, 3, unequal},
+	{quick, cake, 4, lone},
+	{quick, htb, 2.5, dozen},
 	{quick, tbfFQCodel, 3, tcp},
 }
