@@ -47,11 +47,11 @@ func (d *Polled) Infer(t *traffic.Traffic, link report.Link) *report.Note {
 	for len(polls.Intervals) < leastPolls && len(polls.Depths) >= manyDepths {
 		polls.Intervals = halved(polls.Intervals)
 	}
-	if len(polls.Intervals) < leastPolls {
-		return report.Notef(report.WarmingUp, "%d readings of the queue's counters are too few to predict from: it takes %d", len(polls.Intervals), leastPolls)
-	}
-	if t.Mean() == 0 {
+	if len(polls.Intervals) > 0 && t.Mean() == 0 {
 		return report.Notef(report.NoTraffic, "the queue's counters show no traffic")
+	}
+	if len(polls.Intervals) < leastPolls {
+		return report.Notef(report.WarmingUp, "the queue's counters have too few readings to predict from: %d of %d", len(polls.Intervals), leastPolls)
 	}
 	d.measured = link
 	q := d.queueOf(t, link)
