@@ -3,11 +3,10 @@ package metrics
 
 import (
 	"slices"
-	"strconv"
 	"time"
-	"unicode/utf8"
 
 	"github.com/prometheus/client_golang/prometheus"
+	dto "github.com/prometheus/client_model/go"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
@@ -34,7 +33,8 @@ var (
 func (Collector) Describe(chan<- *prometheus.Desc) {}
 
 // Collect implements prometheus.Collector.
-func (c Collector) Collect(out chan<- prometheus.Metric) {
+func (c Collector) Collect(metrics chan<- prometheus.Metric) {
+	out := &scrape{metrics, map[[2]string]*dto.LabelPair{}}
 	state := c()
 	agent := sink{out: out}
 	agent.put(reloadSuccess, truth(!state.ReloadFailed))
@@ -46,12 +46,13 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 }
 
 type metric struct {
-	desc *prometheus.Desc
-	kind prometheus.ValueType
+	desc   *prometheus.Desc
+	kind   prometheus.ValueType
+	labels []string
 }
 
 func declare(kind prometheus.ValueType, name, help string, labels ...string) metric {
-	return metric{prometheus.NewDesc("losscast_"+name, help, labels, nil), kind}
+	return metric{prometheus.NewDesc("losscast_"+name, help, labels, nil), kind, labels}
 }
 
 func queueGauge(name, help string, labels ...string) metric {
@@ -64,7 +65,7 @@ func queueCounter(name, help string, labels ...string) metric {
 
 // A sink sends series that share their first label values.
 type sink struct {
-	out    chan<- prometheus.Metric
+	out    *scrape
 	labels []string
 }
 
@@ -74,15 +75,7 @@ func (s sink) put(m metric, value maybe.Float, labels ...string) {
 	if !known {
 		return
 	}
-	labels = slices.Concat(s.labels, labels)
-	for i, label := range labels {
-		// Prometheus refuses a whole scrape for one label that is not UTF-8.
-		// Quoting keeps apart names that replacing the bad bytes would merge.
-		if !utf8.ValidString(label) {
-			labels[i] = strconv.Quote(label)
-		}
-	}
-	s.out <- prometheus.MustNewConstMetric(m.desc, m.kind, v, labels...)
+	s.out.send(m, v, slices.Concat(s.labels, labels))
 }
 
 // state sends a series for each state, so that none goes stale when the state changes.

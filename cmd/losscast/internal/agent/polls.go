@@ -2,6 +2,8 @@ package agent
 
 import (
 	"cmp"
+	"math"
+	"slices"
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -71,13 +73,17 @@ const (
 	figures
 )
 
-// A move is how far the counters went in some seconds.
+// A move is how far the counters went in some seconds. Moves are most of what a
+// polled queue keeps, so they hold their figures in single precision, with NaN for unknown.
 type move struct {
 	at      time.Duration // when it began
 	seconds float64
-	sums    [figures]maybe.Float
-	peak    poller.Depth
+	sums    [figures]float32
+	peak    float32
+	unit    depthUnit // of the peak
 }
+
+func (m *move) sum(figure int) maybe.Float { return maybe.Of(float64(m.sums[figure])) }
 
 func (p *polls) add(now time.Duration, r poller.Reading) {
 	p.err = r.Err
@@ -94,7 +100,7 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 	p.addClasses(now, r)
 	p.expire(now)
 
-	for unit, value := range [...]maybe.Float{inBytes: r.Depth.Bytes, inPackets: r.Depth.Packets, inShares: r.Depth.Share} {
+	for unit, value := range byUnit(r.Depth) {
 		if v, ok := value.Get(); ok {
 			p.depths = append(p.depths, depth{now, float32(v), depthUnit(unit)})
 		}
@@ -105,9 +111,17 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 	m := moveOf(now, r)
 	if n := len(p.moves); n > 0 && now-p.moves[n-1].at < p.window/mostMoves {
 		p.moves[n-1].add(m)
-	} else {
-		p.moves = append(p.moves, m)
+		return
 	}
+	if n := len(p.moves); n == cap(p.moves) {
+		// Append would double the room, most of which would never be used.
+		p.moves = append(make([]move, 0, n+8), p.moves...)
+	}
+	p.moves = append(p.moves, m)
+}
+
+func byUnit(d poller.Depth) [3]maybe.Float {
+	return [...]maybe.Float{inBytes: d.Bytes, inPackets: d.Packets, inShares: d.Share}
 }
 
 // kindOf names what holds a queue's packets.
@@ -140,19 +154,28 @@ func (p *polls) addClasses(now time.Duration, port poller.Reading) {
 
 func moveOf(now time.Duration, r poller.Reading) move {
 	d, zero := r.Delta, maybe.Of(0)
-	m := move{at: now - d.Elapsed, seconds: d.Elapsed.Seconds(), peak: r.Peak, sums: [figures]maybe.Float{
+	sums := [figures]maybe.Float{
 		offeredBytes: cmp.Or(d.OfferedBytes, d.SentBytes), offeredPackets: cmp.Or(d.OfferedPackets, d.SentPackets),
 		droppedBytes: d.DroppedBytes, droppedPackets: d.DroppedPackets, drops: cmp.Or(r.Events.Drops, d.DroppedPackets),
 		overflows: r.Events.Overflows, marks: r.Events.Marks, filtered: r.Events.Filtered, capacity: r.Rate.Times(d.Elapsed.Seconds()),
 		waitingBytes: zero, waitingBuffers: zero, standingFlows: zero, standingEqualFlows: zero, standingBytes: zero,
-	}}
+	}
 	if r.Buffers.Above(0) {
-		m.sums[waitingBytes], m.sums[waitingBuffers] = r.Depth.Bytes, r.Buffers
+		sums[waitingBytes], sums[waitingBuffers] = r.Depth.Bytes, r.Buffers
 	}
 	// Flows count while the queue is long enough for AQM to act on.
 	if r.Flows.Above(0) && r.Depth.Bytes.Above(r.Rate.Or(0)*report.DefaultAQM.Target) {
 		bytes := r.Depth.Bytes.Or(0)
-		m.sums[standingBytes], m.sums[standingFlows], m.sums[standingEqualFlows] = r.Depth.Bytes, r.Flows.Times(bytes), r.EqualFlows.Times(bytes)
+		sums[standingBytes], sums[standingFlows], sums[standingEqualFlows] = r.Depth.Bytes, r.Flows.Times(bytes), r.EqualFlows.Times(bytes)
+	}
+	m := move{at: now - d.Elapsed, seconds: d.Elapsed.Seconds(), peak: float32(math.NaN())}
+	for i, sum := range sums {
+		m.sums[i] = float32(sum.NaN())
+	}
+	for unit, peak := range byUnit(r.Peak) {
+		if peak.Known() {
+			m.peak, m.unit = float32(peak.NaN()), depthUnit(unit)
+		}
 	}
 	return m
 }
@@ -160,10 +183,10 @@ func moveOf(now time.Duration, r poller.Reading) move {
 func (m *move) add(other move) {
 	m.seconds += other.seconds
 	for i := range m.sums {
-		m.sums[i] = m.sums[i].Plus(other.sums[i])
+		m.sums[i] += other.sums[i]
 	}
-	if other.peak.Bytes.Or(0)+other.peak.Packets.Or(0)+other.peak.Share.Or(0) > m.peak.Bytes.Or(0)+m.peak.Packets.Or(0)+m.peak.Share.Or(0) {
-		m.peak = other.peak
+	if other.peak > m.peak || math.IsNaN(float64(m.peak)) {
+		m.peak, m.unit = other.peak, other.unit
 	}
 }
 
@@ -176,9 +199,11 @@ func (p *polls) expire(now time.Duration) {
 	for len(p.depths) > leastMoves && p.depths[0].at < now-p.window || len(p.depths) > 0 && p.depths[0].at < now-max(p.window, leastMoves*p.interval) {
 		p.depths = p.depths[1:]
 	}
-	for len(p.moves) > leastMoves && p.moves[0].before(now-p.window) {
-		p.moves = p.moves[1:]
+	old := 0
+	for len(p.moves)-old > leastMoves && p.moves[old].before(now-p.window) {
+		old++
 	}
+	p.moves = slices.Delete(p.moves, 0, old)
 }
 
 // inWindow returns the moves of the window. Where polls are slower than the
@@ -201,8 +226,8 @@ func (p *polls) down() bool { return !p.read || p.failures > 1 }
 func ratio(moves []move, above, below int) maybe.Float {
 	var a, b float64
 	for i := range moves {
-		if sums := &moves[i].sums; sums[above].Known() && sums[below].Known() {
-			a, b = a+sums[above].Or(0), b+sums[below].Or(0)
+		if x, y := moves[i].sum(above), moves[i].sum(below); x.Known() && y.Known() {
+			a, b = a+x.Or(0), b+y.Or(0)
 		}
 	}
 	return maybe.Of(a / b)
@@ -252,11 +277,11 @@ func (p *polls) readCounters(out *window.Polls, start, now time.Duration) {
 func appendIntervals(out []window.Interval, moves []move, start time.Duration, bytesPer scale) []window.Interval {
 	for i := range moves {
 		m := &moves[i]
-		if bytes, ok := m.sums[offeredBytes].Get(); ok {
+		if bytes, ok := m.sum(offeredBytes).Get(); ok {
 			out = append(out, window.Interval{
-				Offset: maybe.Of((m.at - start).Seconds()), Seconds: m.seconds, Bytes: bytes, Packets: m.sums[offeredPackets],
-				Dropped: m.sums[droppedBytes], Drops: m.sums[drops], Marks: m.sums[marks], Rate: m.sums[capacity].Times(1 / m.seconds),
-				Peak: cmp.Or(m.peak.Bytes, m.peak.Packets.Times(bytesPer[inPackets].Or(0)), bytesPer[inShares].Times(m.peak.Share.NaN())),
+				Offset: maybe.Of((m.at - start).Seconds()), Seconds: m.seconds, Bytes: bytes, Packets: m.sum(offeredPackets),
+				Dropped: m.sum(droppedBytes), Drops: m.sum(drops), Marks: m.sum(marks), Rate: m.sum(capacity).Times(1 / m.seconds),
+				Peak: bytesPer[m.unit].Times(float64(m.peak)),
 			})
 		}
 	}
