@@ -230,6 +230,12 @@ func TestDemoNeedsNoRights(t *testing.T) {
 	if r := a.awaitPrediction("demo-drifting"); r.Prediction.Loss.NaN() > r.Target.Loss {
 		t.Errorf("the drifting link begins with %q", r.Verdict)
 	}
+	if r := a.awaitPrediction("demo-cake"); r.State != report.Saturated || !r.Observed.Saturation.Below(0.8) {
+		t.Errorf("the cake link is full for %v of the time, and says %q", r.Observed.Saturation, r.Verdict)
+	}
+	if r := a.awaitPrediction("demo-classes"); len(r.Classes) != 3 || r.Classes[0].State != report.Losing || r.Classes[1].State == report.Losing {
+		t.Errorf("the class tree says %q, with %+v", r.Verdict, r.Classes)
+	}
 	if page := must(a.get("/"))(t); !strings.Contains(page, "generated") {
 		t.Error("the page does not say that the traffic is generated")
 	}

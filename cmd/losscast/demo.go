@@ -12,11 +12,11 @@ import (
 )
 
 func demoCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Context) error) {
-	clause := app.Command("demo", "Run the agent on three generated links. It needs no privileges.")
+	clause := app.Command("demo", "Run the agent on five generated links. It needs no privileges.")
 	flags := addDaemonFlags(clause)
 	return clause, func(ctx context.Context) error {
 		fmt.Printf("The traffic is generated, and demo-drifting slides into loss within a minute. Open http://%s/\n", (*flags.web.WebListenAddresses)[0])
-		options := agent.Options{Log: promslog.New(&flags.logging), Capture: demo.Capture, Demo: true}
+		options := agent.Options{Log: promslog.New(&flags.logging), Capture: demo.Capture, PollKernel: demo.Poll, Demo: true}
 		return serve(ctx, flags, options, func() (*agent.Setup, error) { return agent.Prepare(demo.Config()) })
 	}
 }

@@ -30,6 +30,8 @@ type Options struct {
 	Log *slog.Logger
 	// Capture runs one capture until its context ends, like capture.Run.
 	Capture func(context.Context, capture.Spec, capture.Sink)
+	// PollKernel reads one qdisc until its context ends. Left nil, it is poller.PollKernel.
+	PollKernel func(context.Context, config.Queue, func(poller.Result))
 	// Evaluate turns a window into a report, like model.Evaluator.Evaluate.
 	Evaluate func(*model.Evaluator, *window.Snapshot, model.Options) *report.Report
 	// StuckAfter is how long a loop may make no progress before the agent is unhealthy.
@@ -62,6 +64,9 @@ type generation struct {
 
 // New returns an agent that does nothing until Run.
 func New(options Options) *Agent {
+	if options.PollKernel == nil {
+		options.PollKernel = poller.PollKernel
+	}
 	a := &Agent{Options: options, reloads: make(chan *Setup), denied: make(chan error, 1), loops: make([]heartbeat, 1+workerCount())}
 	a.current.Store(&generation{replaced: make(chan struct{})})
 	return a

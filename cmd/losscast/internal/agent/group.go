@@ -67,7 +67,7 @@ func (g *group) start(ctx context.Context) {
 	}
 	if g.spec.Interface != "" {
 		// The first reading comes at once, and chooses the slot.
-		g.wait.Go(func() { poller.PollKernel(ctx, g.spec.Queue, g.polled) })
+		g.wait.Go(func() { g.agent.PollKernel(ctx, g.spec.Queue, g.polled) })
 		return
 	}
 	g.mu.Lock()

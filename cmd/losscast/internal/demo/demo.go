@@ -1,4 +1,4 @@
-// Package demo generates the traffic of three made-up links, in place of a capture.
+// Package demo generates the traffic and the counters of made-up links, in place of a capture and a poller.
 package demo
 
 import (
@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/losscast/losscast/capture"
@@ -21,6 +22,8 @@ const (
 	packet  = 1200
 	// loop is the slots after which the noise repeats.
 	loop = 1 << 17
+	// generated stands for a capture's method, and for a figure's origin.
+	generated = "generated"
 )
 
 // A link's rate wanders with long memory around its load.
@@ -52,34 +55,59 @@ func Config() *config.Config {
 			Captures: []config.Capture{{Interface: l.name, Direction: config.In}},
 		})
 	}
+	for _, p := range ports {
+		settings.Queues = append(settings.Queues, config.Queue{Name: p.name, Interface: p.name, Slot: slot, PollInterval: pollInterval, LossTarget: settings.LossTarget})
+	}
 	return settings
+}
+
+// firstSlot is the one in which the history of every link begins.
+var firstSlot = sync.OnceValue(func() int64 { return int64((clock.Now() - history) / slot) })
+
+// secondsAt returns how long after the demo's start slot n begins.
+func secondsAt(n int64) float64 { return (time.Duration(n-firstSlot())*slot - history).Seconds() }
+
+// arrivals returns a function that gives the packets of each slot in turn.
+func (l link) arrivals(seed uint64) func(n int64) uint64 {
+	wander, random := noise.Fractional(loop, l.hurst, seed), rand.New(rand.NewPCG(seed, 0))
+	return func(n int64) uint64 {
+		mean := l.rate * slot.Seconds() * l.load(secondsAt(n)) / packet
+		wanted := mean * math.Exp(l.spread*float64(wander[(n-firstSlot())%loop])-l.spread*l.spread/2)
+		return uint64(wanted + random.Float64())
+	}
+}
+
+// follow calls run with the slots of each period, from the first on, once that period has passed.
+func follow(ctx context.Context, period time.Duration, run func(from, to int64)) {
+	for from := firstSlot(); ; from += int64(period / slot) {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(time.Duration(from)*slot + period - clock.Now()):
+			run(from, from+int64(period/slot))
+		}
+	}
 }
 
 // Capture stands in for capture.Run. It begins with a whole window of history,
 // so that there is something to see at once.
 func Capture(ctx context.Context, spec capture.Spec, sink capture.Sink) {
-	index := slices.IndexFunc(links, func(l link) bool { return l.name == spec.Interface })
-	l, seed := links[index], uint64(index)
-	wander, random := noise.Fractional(loop, l.hurst, seed), rand.New(rand.NewPCG(seed, 0))
-	sink.Changed(capture.State{Method: "generated"})
-
-	start := int64(clock.Now() / slot)
-	origin := start - int64(history/slot)
-	ticker := time.NewTicker(200 * time.Millisecond)
-	defer ticker.Stop()
-	for next := origin; ; {
-		batch := capture.Batch{First: next, Largest: packet}
-		for now := int64(clock.Now() / slot); next < now; next++ {
-			mean := l.rate * slot.Seconds() * l.load(float64(next-start)*slot.Seconds()) / packet
-			wanted := mean * math.Exp(l.spread*float64(wander[(next-origin)%loop])-l.spread*l.spread/2)
-			packets := uint64(wanted + random.Float64())
-			batch.Bytes, batch.Packets = append(batch.Bytes, packets*packet), batch.Packets+packets
+	var step func(n int64) (packets, tcp uint64)
+	if i := portNamed(spec.Interface); i >= 0 {
+		step = simulate(i).step
+	} else {
+		i := slices.IndexFunc(links, func(l link) bool { return l.name == spec.Interface })
+		arrivals := links[i].arrivals(uint64(i))
+		step = func(n int64) (uint64, uint64) { return arrivals(n), 0 }
+	}
+	sink.Changed(capture.State{Method: generated})
+	follow(ctx, 200*time.Millisecond, func(from, to int64) {
+		batch := capture.Batch{First: from, Largest: packet}
+		for n := from; n < to; n++ {
+			packets, tcp := step(n)
+			batch.Bytes = append(batch.Bytes, packets*packet)
+			batch.Packets, batch.Responsive = batch.Packets+packets, batch.Responsive+tcp*packet
 		}
 		sink.Count(batch)
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-	}
+	})
 }
