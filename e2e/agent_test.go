@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
+	"os/exec"
 	"strconv"
 	"strings"
 	"syscall"
@@ -44,6 +47,22 @@ func startAgent(tb testing.TB, ns *testnet.Namespace, config string, flags ...st
 func startCommand(tb testing.TB, ns *testnet.Namespace, command ...string) *agent {
 	tb.Helper()
 	a := &agent{Process: ns.Start(command...), tb: tb, client: ns.HTTPClient()}
+	testenv.Eventually(tb, patience, func() error { _, err := a.get("/-/ready"); return err })
+	return a
+}
+
+// startOnLoopback starts an agent beside the test, where it can reach mock devices.
+func startOnLoopback(tb testing.TB, config string) *agent {
+	tb.Helper()
+	listener := must(net.Listen("tcp", "127.0.0.1:0"))(tb)
+	address, path := listener.Addr().String(), writeFile(tb, "losscast.yml", config)
+	command := exec.Command(plainBinary(tb), "run", "--config.file", path, "--web.listen-address", address)
+	check(tb, listener.Close())
+	// The client reaches this agent, whatever the URL says.
+	client := &http.Client{Transport: &http.Transport{DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, network, address)
+	}}}
+	a := &agent{Process: testnet.Start(tb, command), tb: tb, client: client, config: path}
 	testenv.Eventually(tb, patience, func() error { _, err := a.get("/-/ready"); return err })
 	return a
 }

@@ -2,13 +2,10 @@ package e2e
 
 import (
 	"bufio"
-	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -139,28 +136,19 @@ func busyQueues(b *testing.B, n int) *agent {
 // BenchmarkTargetSteadyState measures three agents at the defaults, side by
 // side, for a minute after their windows have filled.
 func BenchmarkTargetSteadyState(b *testing.B) {
-	fleet := writeFile(b, "fleet.yml", snmptest.StartFleet(b, 50, 10).Config())
-	address := freeLoopbackAddress(b)
-	polling := &agent{Process: testnet.Start(b, exec.Command(plainBinary(b), "run", "--config.file", fleet, "--web.listen-address", address)), tb: b, client: loopbackClient(address)}
+	polling := startOnLoopback(b, snmptest.StartFleet(b, 50, 10).Config())
 	agents := []struct {
 		*agent
 		queues int
 		share  func() float64
 	}{{busyQueues(b, 1), 1, nil}, {busyQueues(b, 64), 64, nil}, {polling, 500, nil}}
 
-	scrapeFor := func(duration time.Duration) {
-		for range duration / (15 * time.Second) {
-			time.Sleep(15 * time.Second)
-			for _, a := range agents {
-				a.scrape()
-			}
-		}
-	}
-	scrapeFor(5 * time.Minute)
+	all := []*agent{agents[0].agent, agents[1].agent, polling}
+	scrapeFor(5*time.Minute, all...)
 	for i := range agents {
 		agents[i].share = agents[i].coreShare()
 	}
-	scrapeFor(time.Minute)
+	scrapeFor(time.Minute, all...)
 
 	for _, a := range agents {
 		name := fmt.Sprint(a.queues, "-queues-")
@@ -185,15 +173,29 @@ func BenchmarkTargetSteadyState(b *testing.B) {
 	b.ReportMetric(scrapes[len(scrapes)-1], "64-queues-slowest-scrape-ms")
 }
 
-func freeLoopbackAddress(b *testing.B) string {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))(b)
-	defer listener.Close()
-	return listener.Addr().String()
+// BenchmarkTargetSwitchPorts measures an agent that predicts 5,000 ports from their
+// counters, for a minute after each port has as many polls as it will ever keep.
+func BenchmarkTargetSwitchPorts(b *testing.B) {
+	const switches, portsEach = 100, 50
+	a := startOnLoopback(b, snmptest.StartSwitches(b, switches, portsEach).Config())
+	scrapeFor(10*time.Minute, a)
+	share := a.coreShare()
+	scrapeFor(time.Minute, a)
+	b.ReportMetric(share(), "%core")
+	b.ReportMetric(a.peakMegabytes(), "MB")
+	if valid := strings.Count(a.scrape(), "\nlosscast_predicted_loss_ratio{"); valid != switches*portsEach {
+		b.Errorf("%d of %d ports have a prediction", valid, switches*portsEach)
+	}
 }
 
-// loopbackClient reaches the agent at address, whatever the URL says.
-func loopbackClient(address string) *http.Client {
-	return &http.Client{Transport: &http.Transport{DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, network, address)
-	}}}
+func scrapeFor(duration time.Duration, agents ...*agent) {
+	const interval = 15 * time.Second
+	ticker := time.NewTicker(interval)
+	defer ticker.Stop()
+	for range duration / interval {
+		<-ticker.C
+		for _, a := range agents {
+			a.scrape()
+		}
+	}
 }

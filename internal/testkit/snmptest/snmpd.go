@@ -25,6 +25,9 @@ const (
 	// OfferedOID counts bytes sent, waiting and dropped. The kernel counts drops in
 	// packets, so it is exact only when those are all of one size.
 	OfferedOID = qdiscRoot + ".1.2"
+	SentOID    = qdiscRoot + ".1.3" // bytes
+	PacketsOID = qdiscRoot + ".1.4" // sent
+	DropsOID   = qdiscRoot + ".1.5" // packets
 )
 
 // Snmpd is Net-SNMP's agent in a namespace.
@@ -96,6 +99,12 @@ func serveQdisc(args []string) error {
 			fmt.Printf(".%s\ngauge\n%d\n", oid, backlog)
 		case ok && oid == OfferedOID:
 			fmt.Printf(".%s\ncounter64\n%d\n", oid, account.offered)
+		case ok && oid == SentOID:
+			fmt.Printf(".%s\ncounter64\n%d\n", oid, account.last.Bytes)
+		case ok && oid == PacketsOID:
+			fmt.Printf(".%s\ncounter\n%d\n", oid, account.last.Packets)
+		case ok && oid == DropsOID:
+			fmt.Printf(".%s\ncounter\n%d\n", oid, account.drops)
 		default:
 			fmt.Println("NONE")
 		}
@@ -104,7 +113,7 @@ func serveQdisc(args []string) error {
 }
 
 func nextOID(oid string) string {
-	for _, next := range []string{BacklogOID, OfferedOID} {
+	for _, next := range []string{BacklogOID, OfferedOID, SentOID, PacketsOID, DropsOID} {
 		if compareOIDs(oid, next) < 0 {
 			return next
 		}
