@@ -182,7 +182,7 @@ func remedies(t *traffic.Traffic, assumed bool) (list []string) {
 		list = append(list, "the `buffer`'s true size")
 	}
 	if !t.Polls.Loss.Known() {
-		list = append(list, "a counter of drops")
+		list = append(list, "a counter of drops at a known rate")
 	}
 	return append(list, "a capture of the arrivals, as from a mirror port")
 }
@@ -197,14 +197,14 @@ type polledAccount struct {
 }
 
 func (a polledAccount) tally(l Link, growth float64, delays []float64) (sched.Tally, *infer.Sample) {
-	rate, buffer := a.rate(l), a.polledQueue.buffer(l)*a.roomier
+	rate, buffer := a.rate(l), a.buffer(l)*a.roomier
 	s := a.account.On(rate, buffer)
 	return a.replay(s, rate, buffer, growth*a.growth, l.Ease(""), delays), s
 }
 
 func (a polledAccount) loss(l Link, growth float64) float64 {
 	if a.AQM == (report.AQM{}) {
-		return a.account.TailDrop(a.rate(l), a.polledQueue.buffer(l)*a.roomier, growth*a.growth)
+		return a.account.TailDrop(a.rate(l), a.buffer(l)*a.roomier, growth*a.growth)
 	}
 	tally, _ := a.tally(l, growth, nil)
 	return max(min(tally.Lost/max(tally.Arrived, 1), 1), a.account.Overload(a.rate(l), growth*a.growth))
@@ -230,6 +230,6 @@ func (a polledAccount) delay(l Link) report.Distribution {
 	shares[0] += math.SmallestNonzeroFloat32 // for a sample that sent nothing
 	// A token bucket's credit delays nobody, so it is taken off as from a FIFO's depths.
 	rate := a.rate(l)
-	common := fifoDelay(shares, a.memory.DelayBin*s.Slot*rate, Link{Rate: rate, Buffer: a.polledQueue.buffer(l) * a.roomier, Burst: l.Burst}, s.Packet)
+	common := fifoDelay(shares, a.memory.DelayBin*s.Slot*rate, Link{Rate: rate, Buffer: a.buffer(l) * a.roomier, Burst: l.Burst}, s.Packet)
 	return apart(common, flowsOf(a.Discipline, a.polls))
 }

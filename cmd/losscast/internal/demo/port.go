@@ -173,7 +173,7 @@ func (s *simulation) read(n int64) poller.Reading {
 		r.Classes = classes
 	}
 	if s.tcp.window > 0 {
-		r.Flows = maybe.Of(flows)
+		r.Flows, r.EqualFlows = maybe.Of(flows), maybe.Of(flows)
 	}
 	return r
 }
