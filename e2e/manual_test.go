@@ -42,6 +42,12 @@ func exampleFiles(t *testing.T) string {
 		trace = fmt.Appendf(trace, "%.6f 1200\n", now)
 	}
 	check(t, os.WriteFile(filepath.Join(dir, "trace.txt"), trace, 0o600))
+	polls, octets := []byte("time,ifHCOutOctets\n"), 0.0
+	for second := 1_700_000_000; second < 1_700_003_600; second += 60 {
+		octets += 2e9 * (1 + random.Float64())
+		polls = fmt.Appendf(polls, "%d,%.0f\n", second, octets)
+	}
+	check(t, os.WriteFile(filepath.Join(dir, "port.csv"), polls, 0o600))
 	shell(t, dir, "ln -s "+filepath.Dir(plainBinary(t))+" bin; for name in lan wan video; do losscast synth trace.txt -o $name.pcap; done")
 
 	in, out := must(os.Open(filepath.Join(dir, "lan.pcap")))(t), must(os.Create(filepath.Join(dir, "rotated-1.pcapng")))(t)

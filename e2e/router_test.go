@@ -103,13 +103,16 @@ queues:
 
 	r := a.awaitPrediction("polled")
 	t.Logf("after %d samples: %s", r.Observed.DepthSamples, r.Verdict)
-	if r.Observed.DepthSamples > 300 || !strings.Contains(a.scrape(), `{method="inverted",queue="polled",scale_seconds="0.032"}`) {
-		t.Errorf("the first prediction took %d samples, with V(t) %+v", r.Observed.DepthSamples, r.Variance)
+	if r.Observed.DepthSamples > 300 {
+		t.Errorf("the first prediction took %d samples", r.Observed.DepthSamples)
 	}
 	r = a.await("polled", "300 samples", func(r *report.Report) bool { return r.Observed.DepthSamples >= 300 })
+	if !strings.Contains(a.scrape(), `{method="inverted",queue="polled",scale_seconds="0.032"}`) {
+		t.Errorf("V(t) is not exported: %+v", r.Variance)
+	}
 	counted := a.awaitPrediction("wan")
 	within(t, "inverted V(32 ms)", r.Variance[5].Inverted.NaN(), counted.Variance[5].Direct.NaN(), 4)
-	within(t, "loss from depth", r.Prediction.Loss.NaN(), counted.Observed.Loss.NaN(), 20) // a few hundred samples, of traffic that is not Gaussian
+	within(t, "loss from depth", r.Prediction.Loss.NaN(), counted.Observed.Loss.NaN(), 20) // from only a few hundred samples
 
 	snmpd.Stop()
 	a.awaitSample(`losscast_source_up{queue="polled",source="snmp:router"}`, 0)

@@ -1,17 +1,20 @@
 package e2e
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/losscast/losscast/e2e/internal/lab"
+	"github.com/losscast/losscast/internal/clock"
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/testkit/testenv"
@@ -84,13 +87,11 @@ func TestShapersAsTheKernelAppliesThem(t *testing.T) {
 			t.Parallel()
 			router := bareRouter(t, c.script)
 			a := startAgent(t, router, fmt.Sprintf("window: 4s\ninterval: 200ms\nqueues: [{interface: wan, poll_interval: 200ms%s}]", c.config))
-			begun := time.Now()
-			c.keepSending(t, router)
-			r := a.await("wan", "a whole window", func(r *report.Report) bool { return r.Valid() && time.Since(begun) > 6*time.Second })
+			steady := c.keepSending(t, router)
+			r := a.await("wan", "a whole window", func(r *report.Report) bool { return r.Valid() && steady() > 5*time.Second })
 			t.Log(r.Verdict, r.Notes)
 			if c.loss > 0 {
-				// A busy machine sends a little less than it should, which the counters show.
-				within(t, "the kernel's loss", r.Observed.Loss.NaN(), c.loss, 1.6)
+				within(t, "the kernel's loss", r.Observed.Loss.NaN(), c.loss, 1.3)
 				within(t, "loss before any fit", r.Models[report.Unfitted].Loss.NaN(), r.Observed.Loss.NaN(), 1.25)
 			} else if unfitted := r.Models[report.Unfitted].Loss; !unfitted.Below(1e-4) || r.Observed.Loss != maybe.Of(0) {
 				t.Errorf("%v is predicted and %v counted, where nothing is lost", unfitted, r.Observed.Loss)
@@ -124,8 +125,9 @@ func bareRouter(t *testing.T, script string) *testnet.Namespace {
 	return ns
 }
 
-// keepSending sends the case's traffic until the test ends.
-func (c shaperCase) keepSending(t *testing.T, from *testnet.Namespace) {
+// keepSending sends the case's traffic until the test ends. It returns a function that tells
+// for how long it has kept its pace, since a busy machine may stall it.
+func (c shaperCase) keepSending(t *testing.T, from *testnet.Namespace) (steady func() time.Duration) {
 	var conn *net.UDPConn
 	check(t, from.Do(func() (err error) { conn, err = net.ListenUDP("udp4", nil); return err }))
 	size := c.frame - testnet.FrameHeaders
@@ -133,20 +135,25 @@ func (c shaperCase) keepSending(t *testing.T, from *testnet.Namespace) {
 		check(t, unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, 1<<24))
 		check(t, unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, size))
 	}))
+	var stalled atomic.Int64
 	done, sent := make(chan struct{}), 0
 	t.Cleanup(func() { <-done })
 	go func() {
 		defer close(done)
 		defer conn.Close()
-		pace(t.Context(), time.Hour, func() float64 {
+		for due := time.Duration(0); clock.Sleep(t.Context(), due-clock.Now()); due += time.Duration(float64(time.Second) / c.perSecond) {
+			if now := clock.Now(); now-due > 60*time.Millisecond {
+				due = now
+				stalled.Store(int64(now))
+			}
 			for range max(c.burst, 1) {
 				sent++
 				// The queue may refuse it.
 				_, _ = conn.WriteToUDP(make([]byte, size*max(c.frames, 1)), &net.UDPAddr{IP: net.IPv4(192, 0, 2, 2), Port: 9000 + sent%max(c.ports, 1)})
 			}
-			return 1 / c.perSecond
-		})
+		}
 	}()
+	return func() time.Duration { return clock.Now() - cmp.Or(time.Duration(stalled.Load()), clock.Now()) }
 }
 
 func TestADeletedClassLosesItsPrediction(t *testing.T) {

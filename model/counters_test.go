@@ -156,3 +156,12 @@ func TestNoEvidenceGivesOKBesideCountersAboveTheTarget(t *testing.T) {
 		}
 	}
 }
+
+func TestACaptureThatHasJustBegunIsNotHeldAgainstOlderCounters(t *testing.T) {
+	s := counted(captured(), 0.5*meanRate, 30_000)
+	s.Arrivals = steady(0.1).Arrivals
+	s.Arrivals.Bytes = s.Arrivals.Bytes[:1200]
+	if r := evaluate(s, Options{}); !r.Valid() || hasNote(r, report.Fitted) || r.State != report.Losing {
+		t.Errorf("%s: %s", r.State, r.Verdict)
+	}
+}

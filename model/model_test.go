@@ -187,7 +187,7 @@ func TestReasons(t *testing.T) {
 		"tiny buffer": {func(s *window.Snapshot) { s.Link.Buffer = maybe.Of(900) }, report.BufferTooSmall, "smaller than a packet"},
 		"departures":  {func(s *window.Snapshot) { s.Arrivals.Departures = true }, report.DeparturesOnly, "direction: in"},
 		"missed":      {func(s *window.Snapshot) { s.Arrivals.Missed = 100 }, report.CaptureDrops, "0.1%"},
-		"few polls":   {func(s *window.Snapshot) { *s = *polled(5) }, report.WarmingUp, "too few"},
+		"few polls":   {func(s *window.Snapshot) { *s = *polled(1) }, report.WarmingUp, "too few"},
 		"no counter":  {func(s *window.Snapshot) { *s = *polled(500); s.Polls.Intervals = nil }, report.LoadUnknown, "offered_bytes"},
 	} {
 		t.Run(name, func(t *testing.T) {

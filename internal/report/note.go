@@ -41,9 +41,7 @@ const (
 	SourceDown     Code = "source_down"
 	DeparturesOnly Code = "departures_only" // the capture sits behind the queue
 	CaptureDrops   Code = "capture_drops"   // the capture missed too many packets
-	CountersOnly   Code = "counters_only"   // neither packets nor depth
 	LoadUnknown    Code = "load_unknown"    // depth, but no counter of bytes
-	NeverBusy      Code = "never_busy"      // the polled depth was nearly always 0
 	Stale          Code = "stale"           // the evaluation is overdue
 	Unexplained    Code = "unexplained"     // no plausible fit makes the model agree with the counters
 	InternalError  Code = "internal_error"

@@ -43,7 +43,7 @@ func view(r *report.Report) View {
 
 // quiet reports whether the queue lacks a prediction only because there is nothing to predict.
 func (v View) quiet() bool {
-	return v.State == report.Unknown && !v.Valid() && (v.Reason.Code == report.NoTraffic || v.Reason.Code == report.NeverBusy)
+	return v.State == report.Unknown && !v.Valid() && v.Reason.Code == report.NoTraffic
 }
 
 // Badge returns the queue's badge.

@@ -45,8 +45,13 @@ func apart(common report.Distribution, flows float64) report.Distribution {
 	return d
 }
 
-// The chance of each further turn: bursty flows begin anew all the time, and bulk TCP seldom.
-const afterBursts, afterBulk = 0.1, 0.02
+// afterBulk is the chance of each further turn behind bulk TCP, whose flows seldom begin anew.
+const afterBulk = 0.02
+
+// afterBursts returns that chance behind bursty flows, which begin anew all the time. A single one has no other to follow it.
+func afterBursts(leaf *report.Discipline, polls *window.Polls) float64 {
+	return 0.1 * min(flowsOf(leaf, polls)-1, 1)
+}
 
 // sparseDelay returns what a packet waits that goes ahead of all bulk traffic: if
 // the link is busy, the rest of the turn under way, and now and then a whole turn

@@ -30,7 +30,7 @@ type Polled struct {
 const (
 	// leastPolls is the fewest intervals that say anything of the traffic's shape, and
 	// with fewer than enoughPolls in the window, earlier ones are added.
-	leastPolls, enoughPolls = 12, 30
+	leastPolls, enoughPolls = 2, 30
 	// manyDepths are enough evidence of that shape by themselves.
 	manyDepths = 100
 )
@@ -38,13 +38,13 @@ const (
 // Infer works out the traffic behind the polls of a link as it was measured, or says why it cannot.
 func (d *Polled) Infer(t *traffic.Traffic, link report.Link) *report.Note {
 	polls := t.Polls
-	if len(polls.Intervals) == 0 && len(polls.Depths) >= leastPolls {
+	if len(polls.Intervals) == 0 && len(polls.Depths) >= enoughPolls {
 		return report.Notef(report.LoadUnknown, "the queue's depth means nothing without its mean traffic: name a counter in `offered_bytes` or `sent_bytes`")
 	}
 	if len(polls.Intervals) > 0 && len(polls.Intervals) < enoughPolls {
 		polls.Intervals = slices.Concat(polls.Earlier, polls.Intervals)
 	}
-	for len(polls.Intervals) < leastPolls && len(polls.Depths) >= manyDepths {
+	for len(polls.Intervals) == 1 && len(polls.Depths) >= manyDepths {
 		polls.Intervals = halved(polls.Intervals)
 	}
 	if len(polls.Intervals) > 0 && t.Mean() == 0 {
@@ -55,7 +55,7 @@ func (d *Polled) Infer(t *traffic.Traffic, link report.Link) *report.Note {
 	}
 	d.measured = link
 	q := d.queueOf(t, link)
-	measured := infer.Link{Rate: q.rate(LinkOf(link)), Buffer: q.buffer(LinkOf(link)), Burst: link.Burst}
+	measured := infer.Link{Rate: q.rate(LinkOf(link)), Buffer: q.space(LinkOf(link)), Burst: link.Burst}
 	if link.BufferOrigin == report.AssumedOrigin {
 		measured.Buffer = 0
 	}
@@ -111,12 +111,12 @@ func (d *Polled) queueOf(t *traffic.Traffic, link report.Link) polledQueue {
 		}
 	}
 	q.mostRoom = min((q.limit/t.Room+link.Burst)/link.Buffer.Or(1), 1)
-	q.leaf.buffer /= t.Room
+	q.buffer /= t.Room
 	return q
 }
 
-func (q *polledQueue) rate(l Link) float64   { return l.Rate * q.perByte * quicker(l.Ease("")) }
-func (q *polledQueue) buffer(l Link) float64 { return l.Buffer * q.mostRoom * l.Ease("") }
+func (q *polledQueue) rate(l Link) float64  { return l.Rate * q.perByte * quicker(l.Ease("")) }
+func (q *polledQueue) space(l Link) float64 { return l.Buffer * q.mostRoom * l.Ease("") }
 
 // replay runs a sample through the queue. It adds the waits, in slots, to delays if that is set.
 func (q *polledQueue) replay(s *infer.Sample, rate, buffer, growth, ease float64, delays []float64) (total sched.Tally) {
@@ -197,14 +197,14 @@ type polledAccount struct {
 }
 
 func (a polledAccount) tally(l Link, growth float64, delays []float64) (sched.Tally, *infer.Sample) {
-	rate, buffer := a.rate(l), a.buffer(l)*a.roomier
+	rate, buffer := a.rate(l), a.space(l)*a.roomier
 	s := a.account.On(rate, buffer)
 	return a.replay(s, rate, buffer, growth*a.growth, l.Ease(""), delays), s
 }
 
 func (a polledAccount) loss(l Link, growth float64) float64 {
 	if a.AQM == (report.AQM{}) {
-		return a.account.TailDrop(a.rate(l), a.buffer(l)*a.roomier, growth*a.growth)
+		return a.account.TailDrop(a.rate(l), a.space(l)*a.roomier, growth*a.growth)
 	}
 	tally, _ := a.tally(l, growth, nil)
 	return max(min(tally.Lost/max(tally.Arrived, 1), 1), a.account.Overload(a.rate(l), growth*a.growth))
@@ -217,7 +217,7 @@ func (a polledAccount) predict(l Link, _ Outlook) report.Prediction {
 		p.Marks = maybe.Of(tally.Marked / max(tally.Arrived, 1))
 	}
 	if a.FlowQueues {
-		p.SparseDelay = sparseDelay(min(a.traffic.Mean()/l.Rate, 1), afterBursts, turnOf(a.Discipline, a.polls, a.leaf.buffer), a.rate(l))
+		p.SparseDelay = sparseDelay(min(a.traffic.Mean()/l.Rate, 1), afterBursts(a.Discipline, a.polls), turnOf(a.Discipline, a.polls, a.buffer), a.rate(l))
 	}
 	return p
 }
@@ -230,6 +230,6 @@ func (a polledAccount) delay(l Link) report.Distribution {
 	shares[0] += math.SmallestNonzeroFloat32 // for a sample that sent nothing
 	// A token bucket's credit delays nobody, so it is taken off as from a FIFO's depths.
 	rate := a.rate(l)
-	common := fifoDelay(shares, a.memory.DelayBin*s.Slot*rate, Link{Rate: rate, Buffer: a.buffer(l) * a.roomier, Burst: l.Burst}, s.Packet)
+	common := fifoDelay(shares, a.memory.DelayBin*s.Slot*rate, Link{Rate: rate, Buffer: a.space(l) * a.roomier, Burst: l.Burst}, s.Packet)
 	return apart(common, flowsOf(a.Discipline, a.polls))
 }

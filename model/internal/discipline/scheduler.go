@@ -172,7 +172,7 @@ func (d *Scheduler) predict(l Link, leaves []int, others rest) report.Prediction
 			if l.Burst >= leaf.buffer { // a token bucket holds nothing up until it is empty
 				busy = o.Busy / float64(len(d.coarse.queues[i].Offered))
 			}
-			busiest, p.SparseDelay = o.Arrived, sparseDelay(busy, afterBursts, turnOf(leaf.Discipline, leaf.polls, leaf.buffer), rate)
+			busiest, p.SparseDelay = o.Arrived, sparseDelay(busy, afterBursts(leaf.Discipline, leaf.polls), turnOf(leaf.Discipline, leaf.polls, leaf.buffer), rate)
 		}
 	}
 	p.Marks = p.Marks.Plus(maybe.Of(marked / max(packets, 1)))

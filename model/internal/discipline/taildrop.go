@@ -135,7 +135,7 @@ func (d *TailDrop) predict(l Link, outlook Outlook, oversized float64) report.Pr
 		depth = polled + l.Burst
 	}
 	if d.path.leaf().FlowQueues {
-		p.SparseDelay = sparseDelay(min(t.Mean()/l.Rate, 1), afterBursts, turnOf(d.path.leaf(), &t.Polls, bufferSize(t, &t.Polls)), l.Rate)
+		p.SparseDelay = sparseDelay(min(t.Mean()/l.Rate, 1), afterBursts(d.path.leaf(), &t.Polls), turnOf(d.path.leaf(), &t.Polls, bufferSize(t, &t.Polls)), l.Rate)
 	}
 	if outlook.Horizon > 0 {
 		p.Overflow = d.overflow(l, l.CriticalScale(t, p), min(depth, l.Buffer), outlook.Horizon)

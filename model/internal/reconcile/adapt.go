@@ -27,8 +27,9 @@ type Adaptation struct {
 }
 
 const (
-	// full is the share of its rate that a link sends in an interval in which it is kept full.
-	full = 0.9
+	// These are the shares of its rate that a link carries while it is kept full. A FIFO's
+	// backlog bridges TCP's pauses, so a FIFO with less is merely busy.
+	fullUnderAQM, fullFIFO = 0.9, 0.97
 	// bulkSeconds is how long a link must stay full for a transfer to count as one that wants more.
 	bulkSeconds = 5
 	// mostlyResponsive is the share of the bytes from which TCP and QUIC make the traffic what it is.
@@ -86,6 +87,10 @@ func Adapts(t *traffic.Traffic, link report.Link) Adaptation {
 }
 
 func isFull(t *traffic.Traffic, i window.Interval, link report.Link) bool {
+	full := fullFIFO
+	if link.Discipline.Managed() {
+		full = fullUnderAQM
+	}
 	return i.Bytes*t.Room >= full*cmp.Or(i.Rate, link.Rate).Or(0)*i.Seconds
 }
 

@@ -31,7 +31,8 @@ func (a *AQM) start() codel {
 	if a.Interval == 0 {
 		return codel{}
 	}
-	return codel{count: math.Pow(a.Excess/a.Signal*a.Interval, 2)}
+	perInterval := a.Excess / a.Signal * a.Interval
+	return codel{count: perInterval * perInterval}
 }
 
 func (q *Queue) manage(step int, wait float64) {

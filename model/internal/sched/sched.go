@@ -155,7 +155,7 @@ func fill(queues []*Queue, assured bool) {
 		}
 		return q.allowance(), q.Weight
 	}
-	for range len(queues) {
+	for range queues { // each round satisfies one, or empties a bucket
 		hungry := 0
 		for _, q := range queues {
 			for _, s := range q.Shapers {

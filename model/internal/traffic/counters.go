@@ -78,14 +78,14 @@ func (t *Traffic) agree(counted float64) weights {
 		captured, offered, busiest = captured+inSpan[i], offered+span.Bytes, max(busiest, span.Bytes, inSpan[i])
 		dropped, drops, dropsKnown = dropped+span.Dropped.Or(0), drops+span.Drops.Or(0), dropsKnown && span.Dropped.Known()
 	}
-	tolerance, slack, lost := deviceTolerance, 2*busiest, dropped
+	tolerance, slack := deviceTolerance, 2*busiest
 	if t.Polls.Exact {
 		tolerance, slack = kernelTolerance, t.around(t.Spans[0].From)+t.around(t.Spans[len(t.Spans)-1].To)+4*t.LargestFrame
 	}
 	if surplus := captured - offered - t.filteredBytes(); t.Polls.Exact && drops > 0 && math.Abs(surplus) > slack {
 		// A drop is at most the largest buffer. A shortfall beyond that range has another cause.
 		if most := drops * max(t.LargestBuffer, t.LargestFrame); dropped+surplus > dropped/3 && dropped+surplus <= most+slack {
-			lost = min(dropped+surplus, most)
+			lost := min(dropped+surplus, most)
 			offered += lost - dropped
 			t.resizeDrops(lost / dropped)
 		}

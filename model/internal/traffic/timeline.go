@@ -104,6 +104,13 @@ func (t *Traffic) Polled() (from, to int) {
 // class, show for the same time as Polled.
 func (t *Traffic) Counted(p *window.Polls) (loss, marks maybe.Float) {
 	if !t.Polls.Exact || len(t.Spans) < leastSpans {
+		var seconds float64
+		for _, interval := range t.Polls.Intervals {
+			seconds += interval.Seconds
+		}
+		if t.HasPackets() && t.Seen() < 0.7*seconds {
+			return loss, marks // a capture that has only just begun did not see what they counted
+		}
 		return p.Loss, p.Marks
 	}
 	var bytes, packets, dropped, marked float64
