@@ -114,7 +114,7 @@ func describe(q size.Queue, polls Polls, p Prediction, options Options) *Detail 
 		return nil
 	}
 	var d Detail
-	bursts, focus := d.Bursts, len(q.Traffic.Bytes)
+	bursts, focus := d.Bursts, detail.Busiest(q.Traffic)
 	if options.Bursts && replayed {
 		bursts, focus = detail.Bursts(q)
 	}

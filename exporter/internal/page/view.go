@@ -67,7 +67,7 @@ func (v View) Loss(loss maybe.Float) string {
 // which is too wide to leave out of a headline. It returns "" for any other.
 func (v View) LossInterval() string {
 	p := &v.Trusted
-	if p.Basis != "counters" && p.Basis != "depth" {
+	if p.Basis != "counters" && p.Basis != "depth" || p.Adaptive {
 		return ""
 	}
 	return interval(func(loss float64) string { return v.Loss(maybe.Of(loss)) })(p.LossLow, p.LossHigh)

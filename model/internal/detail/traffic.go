@@ -4,6 +4,7 @@ package detail
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -92,4 +93,13 @@ func autocorrelation(t *traffic.Traffic) (points []report.Correlation) {
 		points = append(points, report.Correlation{Lag: t.Seconds(t.Scales[i]), Value: value})
 	}
 	return points
+}
+
+// Busiest returns the slot at which the fullest stretch begins, for a queue whose own worst burst is not known.
+func Busiest(t *traffic.Traffic) int {
+	if len(t.Scales) == 0 {
+		return 0
+	}
+	scale := t.ScaleNear(traffic.GaussianScale)
+	return slices.Index(scale.Bytes, slices.Max(scale.Bytes)) * scale.Slots
 }

@@ -176,7 +176,7 @@ func (d *Polled) Serve(t *traffic.Traffic, described report.Link) Response {
 // remedies lists the further evidence that is to be had, the easiest first.
 func remedies(t *traffic.Traffic, assumed bool) (list []string) {
 	if period := t.Summary.Duration.Or(0) / float64(len(t.Polls.Intervals)); period > 2 {
-		list = append(list, "a `poll_interval` shorter than "+units.Seconds(math.Round(period)))
+		list = append(list, "polls less than "+units.Seconds(math.Round(period))+" apart (`poll_interval`)")
 	}
 	if assumed {
 		list = append(list, "the `buffer`'s true size")

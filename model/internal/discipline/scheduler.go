@@ -9,7 +9,6 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/model/internal/scales"
 	"github.com/losscast/losscast/model/internal/sched"
 	"github.com/losscast/losscast/model/internal/traffic"
 )
@@ -23,6 +22,7 @@ type Scheduler struct {
 	// A search makes dozens of replays, in coarse steps. Delay takes one, in fine ones.
 	coarse, fine replayer
 	outcomes     map[question][]outcome
+	shortcuts    shortcuts
 }
 
 type question struct {
@@ -46,19 +46,14 @@ func (d *Scheduler) Serve(t *traffic.Traffic, described, measured report.Link, _
 	coarse, fine := d.layout.widths(t, d.described)
 	d.coarse.load(t, d.layout, coarse)
 	d.fine.width, d.fine.queues = fine, d.fine.queues[:0]
+	d.shortcuts = shortcuts{}
 
 	all := make([]int, d.layout.predicted)
 	for i := range all {
 		all[i] = i
 	}
 	r := d.response(all, d.layout.unqueued)
-	r.Notes, r.Total, r.Signals = d.layout.notes, r.Terms[0], d.signals
-	r.Mean, r.Terms = d.layout.shaped*t.Mean(), []Term{func(l Link, growth float64) (worst float64) {
-		for _, i := range all {
-			worst = max(worst, d.lost(l, growth, []int{i}, rest{}), d.overload(l, growth, i))
-		}
-		return worst
-	}}
+	r.Notes, r.Signals, r.Terms = d.layout.notes, d.signals, append(d.roughTerms(all), d.worst(all, d.lostAnywhere))
 	for i, leaf := range d.layout.leaves[:len(all)] {
 		if leaf.name != "" {
 			r.Classes = append(r.Classes, Class{leaf.name, d.response([]int{i}, rest{})})
@@ -71,7 +66,8 @@ func (d *Scheduler) Serve(t *traffic.Traffic, described, measured report.Link, _
 func (d *Scheduler) response(leaves []int, others rest) Response {
 	r := Response{
 		Mean:    d.layout.shaped * d.traffic.Mean(),
-		Terms:   []Term{func(l Link, growth float64) float64 { return d.lost(l, growth, leaves, others) }},
+		Terms:   d.roughTerms(leaves),
+		Total:   func(l Link, growth float64) float64 { return d.lost(l, growth, leaves, others) },
 		Delay:   func(l Link) report.Distribution { return d.delay(l, leaves) },
 		Predict: func(l Link, _ Outlook) report.Prediction { return d.predict(l, leaves, others) },
 	}
@@ -111,7 +107,9 @@ func (d *Scheduler) replay(l Link, growth float64) []outcome {
 		}
 		done = stop + 1
 	}
+	tree.EndEpisode()
 	d.outcomes[key] = outcomes
+	d.shortcuts.remember(key, tree.Episodes)
 	return outcomes
 }
 
@@ -126,15 +124,18 @@ func (d *Scheduler) lost(l Link, growth float64, leaves []int, others rest) floa
 	return min(lost/cmp.Or(share, 1), 1)
 }
 
-// overload returns what a leaf, or else its port, must lose in the long run. A deep
+// overload returns what a leaf must lose in the long run, or with wholePort its port if that is more. A deep
 // buffer, or marks that nobody heeds, can hide that for a whole window.
-func (d *Scheduler) overload(l Link, growth float64, i int) float64 {
+func (d *Scheduler) overload(l Link, growth float64, i int, wholePort bool) float64 {
 	leaf := &d.layout.leaves[i]
 	mean, rate := d.traffic.Mean()*growth/quicker(l.Ease(leaf.name)), l.Rate
 	for _, node := range leaf.path[1:] {
 		rate = min(rate, cmp.Or(node.Ceil*l.Rate/cmp.Or(d.layout.root.Ceil, l.Rate), rate))
 	}
-	return max(1-l.Rate/(mean*d.layout.shaped), 1-rate/(mean*leaf.share), 0)
+	if wholePort {
+		rate = min(rate, l.Rate*leaf.share/d.layout.shaped)
+	}
+	return max(1-rate/(mean*leaf.share), 0)
 }
 
 // marks returns the share of a leaf's packets that is marked.
@@ -187,24 +188,30 @@ func (d *Scheduler) predict(l Link, leaves []int, others rest) report.Prediction
 
 // delay returns the delay of these leaves' packets together.
 func (d *Scheduler) delay(l Link, leaves []int) report.Distribution {
-	if len(d.fine.queues) == 0 {
-		d.fine.load(d.traffic, d.layout, d.fine.width)
-		d.fine.measured = Link{}
+	// Fine steps matter only where every wait is short.
+	const short = 0.05 // seconds
+	outcomes, r := d.replay(l, 1), &d.coarse
+	if !slices.ContainsFunc(outcomes, func(o outcome) bool { return o.Longest*d.coarse.seconds > short }) {
+		r = &d.fine
 	}
-	if d.fine.measured != l {
-		tree := d.fine.tree(d.layout, d.described, l, 1)
-		for i, o := range d.replay(l, 1) {
-			q := d.fine.queues[i]
-			q.Delays, q.DelayBin = make([]float64, delayBins), (o.Longest+2)*d.coarse.seconds/d.fine.seconds/(delayBins-1)
+	if len(r.queues) == 0 {
+		r.load(d.traffic, d.layout, r.width)
+	}
+	if r.measured != l {
+		tree := r.tree(d.layout, d.described, l, 1)
+		r.delays = r.delays[:0]
+		for i, q := range r.queues {
+			q.Delays, q.DelayBin = make([]float64, delayBins), (outcomes[i].Longest+2)*d.coarse.seconds/r.seconds/(delayBins-1)
+			r.delays = append(r.delays, report.Distribution{Step: q.DelayBin * r.seconds, Shares: q.Delays})
 		}
-		tree.Run(len(d.fine.queues[0].Offered))
-		d.fine.measured = l
+		tree.Run(len(r.queues[0].Offered))
+		r.measured = l
 	}
 	var bin float64
 	var parts []report.Distribution
 	for _, i := range leaves {
-		q, leaf := d.fine.queues[i], &d.layout.leaves[i]
-		parts = append(parts, apart(report.Distribution{Step: q.DelayBin, Shares: q.Delays}, flowsOf(leaf.Discipline, leaf.polls)))
+		leaf := &d.layout.leaves[i]
+		parts = append(parts, apart(r.delays[i], flowsOf(leaf.Discipline, leaf.polls)))
 		bin = max(bin, parts[len(parts)-1].Step)
 	}
 	shares := make([]float64, delayBins)
@@ -215,67 +222,5 @@ func (d *Scheduler) delay(l Link, leaves []int) report.Distribution {
 		}
 	}
 	floats.Scale(1/floats.Sum(shares), shares)
-	return report.Distribution{Start: d.traffic.Packet / l.Rate, Step: cmp.Or(bin, 1) * d.fine.seconds, Shares: shares}
-}
-
-// A replayer holds the leaves' traffic in steps of one length.
-type replayer struct {
-	width    int // in slots
-	seconds  float64
-	mean     float64 // the port's bytes in a step
-	queues   []*sched.Queue
-	measured Link // for which the queues hold their Delays
-}
-
-func (r *replayer) load(t *traffic.Traffic, lay layout, width int) {
-	r.width, r.seconds = width, float64(width)*t.Slot
-	r.mean = t.Mean() * r.seconds
-	r.queues = slices.Grow(r.queues[:0], len(lay.leaves))[:len(lay.leaves)]
-	for i, leaf := range lay.leaves {
-		q := cmp.Or(r.queues[i], new(sched.Queue))
-		if leaf.name == "" && leaf.polls == &t.Polls {
-			q.Offered = scales.Sum(q.Offered[:0], t.Bytes, width)
-		} else {
-			q.Offered = t.ClassSlots(q.Offered[:0], leaf.polls, leaf.room, width)
-		}
-		r.queues[i], q.Delays = q, nil
-	}
-}
-
-// tree sets the queues up for a link. Every rate and limit in the description moves with the link's.
-func (r *replayer) tree(lay layout, described, l Link, growth float64) *sched.Tree {
-	perStep, roomier := r.seconds*l.Rate/cmp.Or(lay.root.Ceil, l.Rate), l.Buffer/described.Buffer
-	tree := &sched.Tree{Queues: slices.Clone(r.queues)}
-	shapers := map[*report.Discipline]*sched.Shaper{}
-	for i, q := range r.queues {
-		leaf := &lay.leaves[i]
-		ease := l.Ease(leaf.name)
-		q.Growth, q.Rate, q.Priority, q.Weight, q.Shapers = growth/quicker(ease), leaf.assured*perStep, leaf.priority, leaf.weight, q.Shapers[:0]
-		narrowest := l.Rate * r.seconds
-		for _, d := range leaf.path {
-			ceil := d.Ceil * perStep
-			if d == lay.root {
-				ceil = l.Rate * r.seconds
-			}
-			if ceil > 0 && shapers[d] == nil {
-				shapers[d] = &sched.Shaper{Ceil: ceil, Burst: d.Burst}
-				if d == lay.root && d.Burst == 0 {
-					shapers[d].Burst = l.Burst
-				}
-				tree.Shapers = append(tree.Shapers, shapers[d])
-			}
-			if ceil > 0 {
-				q.Shapers, narrowest = append(q.Shapers, shapers[d]), min(narrowest, ceil)
-			}
-		}
-		q.Limit, q.AQM = leaf.limit*roomier, leaf.aqm(r.seconds, ease)
-		if len(r.queues) == 1 || leaf.share > 0.9 { // how classes share an overload shows only in the replay
-			q.AQM.Excess = max(r.mean*q.Growth*leaf.share-narrowest, 0)
-		}
-		if leaf.AQM == (report.AQM{}) {
-			q.Limit = max(q.Limit*ease-(min(narrowest, q.Limit)+leaf.packet)/2, q.Limit*ease/2)
-		}
-	}
-	tree.Start()
-	return tree
+	return report.Distribution{Start: d.traffic.Packet / l.Rate, Step: cmp.Or(bin, r.seconds), Shares: shares}
 }

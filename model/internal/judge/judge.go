@@ -69,8 +69,12 @@ func verdict(r *report.Report, p *report.Prediction, o report.Observed) (text st
 		text = "loses " + p.Loss.Format(units.Percent) + " to traffic that takes whatever rate there is; no rate would end the loss, but AQM such as cake would shorten the queue"
 	case p.Loss.Above(r.Target.Loss) && (p.Replayed == maybe.Of(0) || o.Loss == maybe.Of(0)):
 		text = "loses nothing yet, but is expected to lose " + p.Loss.Format(units.Percent) + remedies(r)
+	case p.Loss.Above(r.Target.Loss) && !o.Loss.Known() && !p.Replayed.Known() && p.LossLow.Below(r.Target.Loss):
+		text = "may lose " + p.Loss.Format(units.Percent) + remedies(r)
 	case p.Loss.Above(r.Target.Loss):
 		text = "loses " + p.Loss.Format(units.Percent) + remedies(r)
+	case o.Loss.Above(r.Target.Loss) && slices.ContainsFunc(r.Notes, func(n report.Note) bool { return n.Code == report.NotCongestion }):
+		text = "discards " + o.Loss.Format(units.Percent) + " while nearly idle, which is not congestion"
 	case o.Loss.Above(r.Target.Loss):
 		text = "loses " + o.Loss.Format(units.Percent) + " by its own counters"
 	case headroom >= 2:

@@ -103,30 +103,48 @@ func Fit(t *traffic.Traffic, r discipline.Response, link discipline.Link, target
 	return o
 }
 
-// solve bisects every class's ease at once, since one replay answers for them all.
+// solve searches for every class's ease at once, since one replay answers for them all.
 func solve(r discipline.Response, link discipline.Link, counts map[string]count, target float64) *discipline.Fit {
-	const steps = 9
-	fit := discipline.Fit{}
+	const steps, closeEnough = 10, 1.03
+	type bracket struct{ low, high float64 }
+	fit, brackets := discipline.Fit{}, map[string]bracket{}
 	for class := range counts {
-		fit[class] = 1
+		fit[class], brackets[class] = 1, bracket{1.0 / mostEase, mostEase}
 	}
-	for step, factor := 0, math.Sqrt(mostEase); step < steps; step, factor = step+1, math.Sqrt(factor) {
-		link.Fit = new(maps.Clone(fit))
-		signals := r.Signals(link)
+	for step := range steps {
+		signals, next := r.Signals(link), maps.Clone(fit)
 		for class, c := range counts {
-			if signals[class] > max(c.signal, min(c.unit, target)/2) {
-				fit[class] *= factor
+			x, b := fit[class], brackets[class]
+			excess := signals[class] / max(c.signal, min(c.unit, target)/2)
+			if excess < closeEnough && excess > 1/closeEnough {
+				continue
+			}
+			if excess > 1 {
+				b.low = x
 			} else {
-				fit[class] /= factor
+				b.high = x
+			}
+			// Loss falls about as the ease rises, which is quicker than bisection while it holds.
+			next[class], brackets[class] = x*excess, b
+			if step > 2 || next[class] <= b.low || next[class] >= b.high {
+				next[class] = math.Sqrt(b.low * b.high)
 			}
 		}
+		if maps.Equal(next, fit) {
+			break
+		}
+		fit, link.Fit = next, new(maps.Clone(next))
 	}
+	found := maps.Clone(fit)
 	for class, c := range counts {
 		// A counter that stood still says only that the queue is at least this easy.
 		// The least such fit would leave a healthy queue no headroom, so take the middle of what is left.
 		if c.signal == 0 {
 			fit[class] = math.Sqrt(fit[class] * mostEase)
 		}
+	}
+	if link.Fit != nil && maps.Equal(fit, found) {
+		return link.Fit // whose replay is known
 	}
 	return &fit
 }

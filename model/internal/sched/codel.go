@@ -50,6 +50,7 @@ func (q *Queue) manage(step int, wait float64) {
 	c.unmarked = least(c.unmarked+q.sent, a.Signal+q.sent)
 	for c.due <= now && q.backlog > a.Least {
 		c.advance(a)
+		q.signalled = true
 		bytes := least(a.Signal, q.backlog)
 		dropped := bytes * (1 - a.Marked)
 		q.Marked += least(bytes-dropped, c.unmarked)

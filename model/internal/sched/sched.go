@@ -34,6 +34,7 @@ type Queue struct {
 
 	Tally
 	backlog, credit, sent float64
+	signalled             bool    // in this busy period
 	owed                  float64 // to the shapers, for what was dropped in ingress mode
 	codel                 codel
 	waiting               waiting
@@ -60,43 +61,81 @@ type Tree struct {
 	Queues  []*Queue // by Priority
 	Shapers []*Shaper
 
-	step    int
-	wanting []*Queue
+	// Episodes holds the busy periods in which something was lost or marked.
+	Episodes []Stretch
+
+	step, idleAt    int // now, and when the queues were last all empty
+	wanting, hungry []*Queue
 }
+
+// A Stretch is the steps [From, To).
+type Stretch struct{ From, To int }
 
 // Start empties the queues and fills the buckets.
 func (t *Tree) Start() {
-	t.step = 0
+	t.step, t.idleAt = 0, 0
 	slices.SortStableFunc(t.Queues, func(a, b *Queue) int { return cmp.Compare(a.Priority, b.Priority) })
 	for _, s := range t.Shapers {
 		s.tokens = s.Burst
 	}
 	for _, q := range t.Queues {
-		q.backlog, q.owed, q.codel, q.Tally = 0, 0, q.AQM.start(), Tally{}
+		q.backlog, q.owed, q.signalled, q.codel, q.Tally = 0, 0, false, q.AQM.start(), Tally{}
+	}
+}
+
+// Skip goes on to a later step, at which the queues are empty and the buckets full.
+func (t *Tree) Skip(to int) {
+	if to <= t.step {
+		return
+	}
+	t.step, t.idleAt = to, to
+	for _, s := range t.Shapers {
+		s.tokens = s.Burst
+	}
+	for _, q := range t.Queues {
+		q.backlog, q.owed, q.codel.above = 0, 0, false
 	}
 }
 
 // Run replays up to the given step, adding to each queue's Tally.
 func (t *Tree) Run(end int) {
 	for ; t.step < end; t.step++ {
-		t.wanting = t.wanting[:0]
-		for _, q := range t.Queues {
-			if arrived := float64(q.Offered[t.step]) * q.Growth; arrived > 0 || q.backlog > 0 {
-				q.admit(t.step, arrived)
-				t.wanting = append(t.wanting, q)
-			}
-		}
 		for _, s := range t.Shapers {
 			s.tokens = least(s.tokens, s.Burst) + s.Ceil
 		}
-		switch {
-		case len(t.wanting) == 1:
-			q := t.wanting[0]
-			q.send(q.allowance())
-			q.settle(t.step)
-		case len(t.wanting) > 1:
+		if len(t.Queues) == 1 {
+			t.serveAlone(t.Queues[0])
+		} else {
 			t.share()
 		}
+	}
+}
+
+func (t *Tree) serveAlone(q *Queue) {
+	q.admit(t.step)
+	q.send(q.allowance())
+	q.settle(t.step)
+	if q.backlog == 0 {
+		t.idle()
+	}
+}
+
+// idle ends a busy period, if there was one.
+func (t *Tree) idle() {
+	if t.step > t.idleAt {
+		t.EndEpisode()
+	}
+	t.idleAt = t.step + 1
+}
+
+// EndEpisode records the busy period up to now, if anything was lost or marked in it.
+func (t *Tree) EndEpisode() {
+	signalled := false
+	for _, q := range t.Queues {
+		signalled, q.signalled = signalled || q.signalled, false
+	}
+	if signalled {
+		t.Episodes = append(t.Episodes, Stretch{t.idleAt, min(t.step+1, len(t.Queues[0].Offered))})
 	}
 }
 
@@ -130,18 +169,52 @@ func (q *Queue) send(bytes float64) {
 
 // share serves several queues: first what each is sure of, then the rest by priority.
 func (t *Tree) share() {
-	fill(t.wanting, true)
-	for rest := t.wanting; len(rest) > 0; {
-		n := 1
-		for n < len(rest) && rest[n].Priority == rest[0].Priority {
-			n++
+	t.wanting, t.hungry = t.wanting[:0], t.hungry[:0]
+	for _, q := range t.Queues {
+		if q.Offered[t.step] > 0 || q.backlog > 0 {
+			q.admit(t.step)
+			t.wanting = append(t.wanting, q)
 		}
-		fill(rest[:n], false)
-		rest = rest[n:]
 	}
+	// Most steps need no sharing out: all but one queue want less than they are sure to get.
+	for _, q := range t.wanting {
+		if q.backlog <= q.Rate && q.fitsShare(float64(len(t.wanting))) {
+			q.send(q.backlog)
+		} else {
+			t.hungry = append(t.hungry, q)
+		}
+	}
+	if len(t.hungry) == 1 {
+		t.hungry[0].send(t.hungry[0].allowance())
+	} else if len(t.hungry) > 1 {
+		fill(t.hungry, true)
+		for rest := t.hungry; len(rest) > 0; {
+			n := 1
+			for n < len(rest) && rest[n].Priority == rest[0].Priority {
+				n++
+			}
+			fill(rest[:n], false)
+			rest = rest[n:]
+		}
+	}
+	empty := true
 	for _, q := range t.wanting {
 		q.settle(t.step)
+		empty = empty && q.backlog == 0
 	}
+	if empty {
+		t.idle()
+	}
+}
+
+// fitsShare reports whether the backlog is within an equal part of each bucket.
+func (q *Queue) fitsShare(parts float64) bool {
+	for _, s := range q.Shapers {
+		if q.backlog*parts > s.tokens {
+			return false
+		}
+	}
+	return true
 }
 
 // crumb is the bytes below which a backlog or a bucket counts as empty.
@@ -191,64 +264,4 @@ func fill(queues []*Queue, assured bool) {
 			return
 		}
 	}
-}
-
-func (q *Queue) admit(step int, bytes float64) {
-	if q.backlog == 0 {
-		q.waiting.restart(step)
-	}
-	q.waiting.admitted[step%history] = float32(bytes)
-	q.backlog += bytes
-	q.Arrived += bytes
-	q.sent = 0
-}
-
-// settle ends a step: it drops what does not fit, and lets the AQM act.
-func (q *Queue) settle(step int) {
-	if q.backlog <= crumb {
-		q.backlog, q.owed, q.codel.above = 0, 0, false
-		if q.Delays != nil {
-			q.Delays[0] += q.sent
-		}
-		return
-	}
-	if excess := q.backlog - q.Limit; excess > 0 {
-		q.backlog = q.Limit
-		q.Lost += excess
-		q.waiting.admitted[step%history] -= float32(excess)
-	}
-	wait := q.waiting.remove(q.sent, step)
-	q.Busy++
-	q.BusySent += q.sent
-	if wait > q.Longest {
-		q.Longest = wait
-	}
-	if q.Delays != nil {
-		q.Delays[min(int(wait/q.DelayBin+0.5), len(q.Delays)-1)] += q.sent
-	}
-	if q.AQM.Interval > 0 {
-		q.manage(step, wait)
-	}
-}
-
-// history is the steps for which a queue remembers when its bytes came. A longer wait reads as that long.
-const history = 1 << 13
-
-// waiting follows the head of a queue through the steps in which its bytes came.
-type waiting struct {
-	admitted [history]float32
-	head     int
-	taken    float64 // of the head's step
-}
-
-func (w *waiting) restart(step int) { w.head, w.taken = step, 0 }
-
-// remove takes bytes from the head, and returns the steps that the new head has waited.
-func (w *waiting) remove(bytes float64, step int) float64 {
-	w.taken += bytes
-	for w.head < step && (w.taken >= float64(w.admitted[w.head%history]) || step-w.head >= history-1) {
-		w.taken -= least(float64(w.admitted[w.head%history]), w.taken)
-		w.head++
-	}
-	return float64(step+1-w.head) - least(w.taken/(float64(w.admitted[w.head%history])+crumb), 1)
 }

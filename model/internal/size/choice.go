@@ -12,11 +12,18 @@ import (
 func (q Queue) Choice(l discipline.Link) report.Choice {
 	loss, delay := q.Loss(l, 1), report.Quantile(q.Delay(l), 0.99)
 	low, high := q.lossEnds(l, q.Predict(l, discipline.Outlook{}))
-	return report.Choice{
+	choice := report.Choice{
 		LossLow: low, LossHigh: high,
 		Rate: maybe.Of(l.Rate), Buffer: maybe.Of(l.Buffer), Loss: maybe.Of(loss), DelayP99: maybe.Of(delay),
 		Meets: loss <= q.Target.Loss && !q.Target.Delay.Below(delay),
 	}
+	if q.LeastBuffer > 0 && l.Buffer == q.Buffer {
+		choice.Remark = "the buffer is assumed"
+	}
+	if q.restsOnAssumption(l, choice.DelayP99) {
+		choice.DelayP99 = maybe.Float{}
+	}
+	return choice
 }
 
 // RateFor returns the slowest link with this buffer that meets both targets.

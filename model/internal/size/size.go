@@ -105,11 +105,18 @@ func (q Queue) Prediction(outlook discipline.Outlook) report.Prediction {
 		p.HeadroomLow, p.HeadroomHigh = q.ends(q.Link, p.Headroom, Queue.Headroom)
 		p.RequiredRateLow, p.RequiredRateHigh = q.ends(q.Link, p.RequiredRate, func(q Queue) maybe.Float { return q.RequiredRate(buffer) })
 	}
-	// A wait that only an assumed buffer cuts short, or allows, would say no more than the assumption.
-	if q.LeastBuffer > 0 && p.Delay.P99.Above(q.LeastBuffer/q.Rate) {
+	if q.LeastBuffer > 0 && q.Traffic.Polls.Loss.Above(0) {
+		p.RequiredBuffer = maybe.Float{} // the bursts were fitted to the assumed one, and grow with it
+	}
+	if q.restsOnAssumption(q.Link, p.Delay.P99) {
 		p.Delay, p.DelayDistribution, p.Overflow, p.Horizon = report.Delay{}, report.Distribution{}, maybe.Float{}, maybe.Float{}
 	}
 	return p
+}
+
+// restsOnAssumption reports whether only an assumed buffer allows a wait, or cuts it short.
+func (q Queue) restsOnAssumption(l discipline.Link, wait maybe.Float) bool {
+	return q.LeastBuffer > 0 && l.Buffer == q.Buffer && wait.Above(q.LeastBuffer/l.Rate)
 }
 
 // ends returns the interval around a figure for l. An end is unknown where some account has no such figure.
