@@ -34,12 +34,9 @@ run: build ## Watch this host's interfaces, or what CONFIG=FILE names; ARGS= add
 demo: build ## Show three generated links, without privileges
 	bin/losscast demo $(ARGS)
 
-# The tests of the kernel's queues need a quiet machine, hence -p 1. That would
-# also compile one package at a time, so the compiling is done beforehand.
 test: need-test ## Run every test, with the race detector
 	@[ "$$(id -u)" = 0 ] || echo 'Not root, so the tests that need network namespaces will skip. `sudo make test` runs them too.'
-	go list -race -test -export ./... >/dev/null
-	GOGC= GORACE=atexit_sleep_ms=0 go test -race -p 1 -vet=off -count=1 -timeout 20m ./...
+	scripts/run-tests
 
 quick: need-build ## Run the tests that need no privileges and no other program
 	go test -short -vet=off ./...

@@ -93,7 +93,7 @@ func (s *sender) bulk() {
 	}()
 }
 
-func TestAlertsCanBeLeftOn(t *testing.T) {
+func TestInGuestAlertsCanBeLeftOn(t *testing.T) {
 	inGuest(t, func() {
 		const rate = 4e6 / 8
 		router := testnet.NewRouter(t)

@@ -9,7 +9,7 @@ import (
 	"github.com/losscast/losscast/internal/report"
 )
 
-func TestClockSteps(t *testing.T) {
+func TestInGuestClockSteps(t *testing.T) {
 	inGuest(t, func() {
 		a := startAgent(t, busyRouter(t).Middle, bothMethods)
 		last := a.awaitWhole("sniffed")

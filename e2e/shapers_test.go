@@ -180,7 +180,7 @@ func TestWithoutQueuesTheInterfacesAreFollowed(t *testing.T) {
 	})
 }
 
-func TestCakeAndClassesAgainstTheKernel(t *testing.T) {
+func TestInGuestCakeAndClassesAgainstTheKernel(t *testing.T) {
 	scores := lab.Quick(t)
 	t.Log(scores)
 	for _, miss := range scores.Misses() {

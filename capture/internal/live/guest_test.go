@@ -14,7 +14,7 @@ import (
 )
 
 // The guest's kernel is older than TCX, so these use the tracepoint and the socket filter.
-func TestWithoutTCX(t *testing.T) {
+func TestInGuestWithoutTCX(t *testing.T) {
 	guest.Inside(t, guest.Options{}, func() {
 		if rightsFor(config.EBPF) != allRights {
 			testenv.Skip(t, "the guest's kernel has TCX")

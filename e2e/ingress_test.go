@@ -21,7 +21,7 @@ var (
 )
 
 // The guest's kernel has no TCX, where a counter at the tc hooks would need the shaper's own qdisc.
-func TestAShaperAndTheAgentStartInEitherOrder(t *testing.T) {
+func TestInGuestAShaperAndTheAgentStartInEitherOrder(t *testing.T) {
 	inGuest(t, func() {
 		router := testnet.NewRouter(t)
 		router.Middle.Run("ip link add ifb0 up type ifb")
