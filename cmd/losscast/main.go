@@ -21,6 +21,7 @@ func commands() []command {
 		checkConfigCommand,
 		analyzeCommand,
 		planCommand,
+		forecastCommand,
 		pathCommand,
 		discoverCommand,
 		synthCommand,

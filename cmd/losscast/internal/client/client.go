@@ -92,7 +92,7 @@ type queueList struct {
 	Queues []report.Report `json:"queues"`
 }
 
-func fetchQueue[T report.Report | window.Snapshot](ctx context.Context, c *Client, address, route string) (*T, error) {
+func fetchQueue[T report.Report | report.History | window.Snapshot](ctx context.Context, c *Client, address, route string) (*T, error) {
 	agent, queue, err := parse(address)
 	if err != nil {
 		return nil, err
@@ -133,7 +133,7 @@ func parse(address string) (agent *url.URL, queue string, err error) {
 	return agent, queue, nil
 }
 
-func fetch[T report.Report | window.Snapshot | queueList](ctx context.Context, c *Client, target *url.URL) (*T, error) {
+func fetch[T report.Report | report.History | window.Snapshot | queueList](ctx context.Context, c *Client, target *url.URL) (*T, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
 	if err != nil {
 		return nil, err
