@@ -45,7 +45,12 @@ func main() {
 		fmt.Fprintln(os.Stderr, "accuracy:", err)
 		os.Exit(1)
 	}
-	met := printFigures(out, append(figures, synth...))
+	forecasts, err := forecastFigures(cases, os.Args[1], out)
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "accuracy:", err)
+		os.Exit(1)
+	}
+	met := printFigures(out, slices.Concat(figures, synth, forecasts))
 	if err := out.Flush(); err != nil || !met {
 		os.Exit(1)
 	}
