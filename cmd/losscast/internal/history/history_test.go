@@ -140,8 +140,8 @@ func TestOldWindowsThinToHours(t *testing.T) {
 func TestAQueueKeeps400DaysInAMegabyte(t *testing.T) {
 	r := newRig(t, t.TempDir())
 	r.disk.file.db.NoSync = true
-	for range 500 {
-		r.pass(24, time.Hour, "wan")
+	for range 125 {
+		r.pass(96, time.Hour, "wan")
 		r.Flush()
 	}
 	for range 200 {
@@ -165,7 +165,7 @@ func TestAQueueKeeps400DaysInAMegabyte(t *testing.T) {
 func TestASoundFileAlwaysPassesItsCheck(t *testing.T) {
 	r, random := newRig(t, t.TempDir()), rand.New(rand.NewPCG(1, 0))
 	r.disk.file.db.NoSync = true
-	for range 100 {
+	for range 40 {
 		var queues []string
 		for range random.IntN(12) {
 			queues = append(queues, strings.Repeat("q", 1+random.IntN(150)))

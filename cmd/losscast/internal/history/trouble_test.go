@@ -289,7 +289,7 @@ func TestKillsAtRandomMoments(t *testing.T) {
 	var safe, written int
 	for kill := range 200 {
 		// A new folder now and then lets kills fall on the making of the file too.
-		if kill%20 == 0 {
+		if kill%10 == 0 {
 			dir, safe = t.TempDir(), 0
 		}
 		writer := exec.Command(os.Args[0])
