@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	bolt "go.etcd.io/bbolt"
@@ -188,6 +190,7 @@ func (f *file) read(queue string, withHours bool) (records []record, err error) 
 	}
 	err = guarded(func() error {
 		return f.db.View(func(tx *bolt.Tx) error {
+			defer release(tx)
 			records, err = readQueue(tx, queue, withHours)
 			return err
 		})
@@ -195,11 +198,33 @@ func (f *file) read(queue string, withHours bool) (records []record, err error) 
 	return records, err
 }
 
-// write adds the records, and so many seconds to the running time.
+// write adds the records, and so many seconds to the running time. It takes out of gathered what it has written.
 func (f *file) write(gathered map[string]*shelf, seconds int64) error {
-	return guarded(func() error {
-		return f.db.Update(func(tx *bolt.Tx) error { return writeQueues(tx, gathered, seconds) })
-	})
+	// A transaction holds every page that it changes in memory, some 30 kB for each queue.
+	const queuesAtOnce = 250
+	names := slices.Sorted(maps.Keys(gathered))
+	for from := 0; from < len(names); from += queuesAtOnce {
+		to := min(from+queuesAtOnce, len(names))
+		err := guarded(func() error {
+			return f.db.Update(func(tx *bolt.Tx) error {
+				defer release(tx)
+				return writeQueues(tx, gathered, names, from, to, seconds)
+			})
+		})
+		if err != nil {
+			return err
+		}
+		for _, name := range names[from:to] {
+			delete(gathered, name)
+		}
+	}
+	return nil
+}
+
+// release hands the mapped pages back to the kernel's cache. Otherwise all of the file,
+// a megabyte for each queue, would come to count as the agent's own memory.
+func release(tx *bolt.Tx) {
+	_, _, _ = unix.Syscall(unix.SYS_MADVISE, tx.DB().Info().Data, uintptr(tx.Size()), unix.MADV_DONTNEED) // only advice
 }
 
 // abandon closes a file that proved damaged while in use, and puts another in its place.

@@ -36,6 +36,8 @@ var earliest = time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC)
 type Options struct {
 	Dir    string
 	Logger *slog.Logger
+	// Background lets Open return while the file is still being checked. Reads then wait for that.
+	Background bool
 	// Clock returns the time of day, and a monotonic time since any start. By default it is the system's.
 	Clock func() (time.Time, time.Duration)
 }
@@ -74,8 +76,18 @@ func Open(options Options) *Store {
 	now, running := options.Clock()
 	s.memory.shelves, s.memory.undated, s.memory.boot = map[string]*shelf{}, map[string]*shelf{}, now.Add(-running)
 	s.memory.status.Path, s.disk.written = options.Dir, running
-	if options.Dir != "" {
+	if options.Dir == "" {
+		return s
+	}
+	s.disk.Lock()
+	open := func() {
+		defer s.disk.Unlock()
 		s.report(s.reopenLocked())
+	}
+	if options.Background {
+		go open()
+	} else {
+		open()
 	}
 	return s
 }
@@ -187,7 +199,7 @@ func (s *Store) Run(ctx context.Context, window func() time.Duration) {
 	}
 }
 
-// Flush writes what has gathered in one transaction, and forgets queues that are long gone.
+// Flush writes what has gathered, and forgets queues that are long gone.
 // With nothing gathered it writes nothing. A store in trouble tries its folder again.
 func (s *Store) Flush() {
 	s.disk.Lock()
@@ -196,6 +208,7 @@ func (s *Store) Flush() {
 	_, running := s.watchClockLocked()
 	for _, shelves := range []map[string]*shelf{s.memory.shelves, s.memory.undated} {
 		maps.DeleteFunc(shelves, func(_ string, shelf *shelf) bool { return int64(running/time.Second)-shelf.lastAdded > absentSeconds })
+		share(shelves, memoryRecords)
 	}
 	s.memory.Unlock()
 	if s.options.Dir == "" || s.disk.closed {
@@ -224,7 +237,7 @@ func (s *Store) Flush() {
 		s.disk.written += elapsed
 		s.memory.status.Writes++
 	} else {
-		// The points go back, ahead of those that came meanwhile.
+		// The unwritten points go back, ahead of those that came meanwhile.
 		for queue, shelf := range s.memory.shelves {
 			put(gathered, queue, running, shelf.records()...)
 		}

@@ -2,6 +2,7 @@ package history
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"os"
@@ -182,6 +183,34 @@ func TestMemoryIsBounded(t *testing.T) {
 	r := newRig(t, "")
 	added := r.pass(3000, time.Hour, "wan")
 	r.want(t, "wan", added[3000-memoryHours-keptWindows:])
+}
+
+func TestQueuesShareTheMemory(t *testing.T) {
+	shelves := map[string]*shelf{}
+	for name, windows := range map[string]int{"gone": 10, "wan": 700, "lan": 700} {
+		for i := range windows {
+			put(shelves, name, 0, encode(point(start.Add(time.Duration(i+1)*window), window)))
+		}
+	}
+	share(shelves, 90)
+	for name, want := range map[string][2]int{"gone": {0, 10}, "wan": {30, 10}, "lan": {30, 10}} {
+		if s := shelves[name]; len(s.hours) != want[0] || len(s.windows) != want[1] || cap(s.windows) > 20 {
+			t.Errorf("%s keeps %d hours and %d windows, with room for %d; want %v", name, len(s.hours), len(s.windows), cap(s.windows), want)
+		}
+	}
+}
+
+func TestMoreQueuesThanOneTransactionTakes(t *testing.T) {
+	r := newRig(t, t.TempDir())
+	var queues []string
+	for i := range 600 {
+		queues = append(queues, fmt.Sprint("port", i))
+	}
+	points := r.pass(2, window, queues...)
+	r.restart()
+	for _, queue := range queues {
+		r.want(t, queue, points)
+	}
 }
 
 func TestAQueueThatLeavesAgesOut(t *testing.T) {

@@ -7,8 +7,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 
 	bolt "go.etcd.io/bbolt"
 )
@@ -72,6 +70,7 @@ func checkContent(tx *bolt.Tx) error {
 		return fmt.Errorf("%w: it names no format", errDamaged)
 	}
 	return queues.ForEach(func(name, _ []byte) error {
+		defer release(tx)
 		_, err := readBucket(queues.Bucket(name), true)
 		return err
 	})
@@ -119,13 +118,17 @@ func rescue(from *bolt.Tx, to *bolt.DB) error {
 	})
 }
 
-func writeQueues(tx *bolt.Tx, gathered map[string]*shelf, seconds int64) error {
+// writeQueues writes a stretch of the sorted names. The last stretch also adds the seconds, and forgets queues that are long gone.
+func writeQueues(tx *bolt.Tx, gathered map[string]*shelf, all []string, from, to int, seconds int64) error {
 	meta, queues := tx.Bucket(metaBucket), tx.Bucket(queuesBucket)
 	running := number(meta, runningKey) + seconds
-	for _, queue := range slices.Sorted(maps.Keys(gathered)) {
+	for _, queue := range all[from:to] {
 		if err := writeQueue(queues, queueKey(queue), gathered[queue].records(), running); err != nil {
 			return err
 		}
+	}
+	if to < len(all) {
+		return nil
 	}
 	var gone [][]byte
 	err := queues.ForEachBucket(func(name []byte) error {
