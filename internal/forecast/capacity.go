@@ -38,6 +38,9 @@ func onLatestLink(points []report.Point) (restated []report.Point, changed bool)
 			restated, changed = slices.Clone(points), true
 		}
 		p = &restated[i]
+		if !p.Adapted() {
+			p.State = report.Unknown // it was the state of another link
+		}
 		p.Judged, p.Lossy, p.Observed, p.Headroom = 0, 0, maybe.Float{}, p.Headroom.Times(faster.Or(1))
 		if unlike {
 			p.Headroom = maybe.Float{}
@@ -64,7 +67,7 @@ func findCapacity(points, hours []report.Point) report.Capacity {
 	if len(hours) >= leastHours {
 		points = tail(hours, capacityHours)
 	}
-	points = slices.DeleteFunc(slices.Clone(points), func(p report.Point) bool { return !p.Load.Above(0) || p.State == report.Saturated })
+	points = slices.DeleteFunc(slices.Clone(points), func(p report.Point) bool { return !p.Load.Above(0) || p.Adapted() })
 	slices.SortStableFunc(points, func(a, b report.Point) int { return cmp.Compare(b.Load.Or(0), a.Load.Or(0)) })
 
 	seesBursts := func(p report.Point) bool { return p.Headroom.Known() && p.Basis != countersBasis }
@@ -123,32 +126,4 @@ func fromDrops(points []report.Point) report.Capacity {
 		Low:  maybe.Of(min(quantile(sorted(lossy), 0.05), load)),
 		High: maybe.Of(max(orElse(quantile(sorted(clean), 0.95), 0), points[last].Load.Or(0))),
 	}
-}
-
-// Narrow returns a prediction from counters alone with its interval cut down to what the queue
-// lost in past windows of about this load. The interval still holds the prediction itself, and
-// what the queue loses now. Any other prediction, or one with too few such windows, is returned as it is.
-func Narrow(r *report.Report, points []report.Point) report.Prediction {
-	const alike, leastWindows = 1.1, 20
-	prediction := r.Prediction
-	if prediction.Basis != countersBasis || !prediction.LossLow.Known() || !prediction.LossHigh.Known() {
-		return prediction
-	}
-	points, _ = onLatestLink(append(slices.Clip(points), report.PointOf(r, r.At, 0)))
-	var losses []float64
-	for i := range len(points) - 1 {
-		p := &points[i]
-		if ratio := p.Load.Over(r.Traffic.MeanRate); p.Windows == 1 && p.Observed.Known() && ratio.Above(1/alike) && ratio.Below(alike) {
-			losses = append(losses, p.Observed.Or(0))
-		}
-	}
-	if len(losses) < leastWindows {
-		return prediction
-	}
-	slices.Sort(losses)
-	loss := prediction.Loss.Or(0)
-	now, outside := r.Observed.Loss.Or(loss), 0.05-1/float64(len(losses))
-	prediction.LossLow = maybe.Of(max(prediction.LossLow.Or(0), min(quantile(losses, outside), loss, now)))
-	prediction.LossHigh = maybe.Of(min(prediction.LossHigh.Or(0), max(quantile(losses, 1-outside), loss, now)))
-	return prediction
 }

@@ -34,8 +34,8 @@ func pressure(p *report.Point, capacity float64) float64 {
 	switch {
 	case p.Lossy > 0:
 		return min(max(orElse(x, 0.5), margin), farthest)
-	case p.Judged > 0 && p.State == report.Saturated:
-		return min(max(orElse(x, -0.5), -farthest), -0.5)
+	case p.Adapted():
+		return -1 // far from loss, whatever its load
 	case p.Judged > 0 && p.Judged == p.Windows:
 		return min(orElse(finite(x, -farthest), -0.5), -margin)
 	}

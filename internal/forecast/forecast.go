@@ -82,18 +82,40 @@ func Make(queue string, points []report.Point, options Options) *report.Forecast
 	}
 	addTrend(f, g, last.Rate)
 
-	// A longer horizon holds the shorter one.
-	for _, longer := range []*report.Chance{&f.NextDay, &f.NextWeek} {
-		if longer.Probability.Below(f.NextWindow.Probability.Or(0)) {
-			longer.Probability = f.NextWindow.Probability
-		}
+	if slices.ContainsFunc(loaded, report.Point.Adapted) {
+		leaveOutAdapted(f, loaded, options)
 	}
+
+	Nest(f.NextWindow, &f.NextDay, &f.NextWeek)
 	if options.Now.Sub(last.At) > staleAfter+time.Duration(last.Seconds)*time.Second {
 		f.NextWindow.Probability, f.NextDay.Probability, f.NextWeek.Probability = maybe.Float{}, maybe.Float{}, maybe.Float{}
 		f.Notes = append(f.Notes, *report.Notef(report.Stale, "no load has been seen since %s, so the chances of loss are unknown", f.At.Format(dateAndTime)))
 	}
 	f.Summary, f.Record = summarise(f), record(f)
 	return f
+}
+
+// Nest raises the known chances of longer horizons to that of the next window, which they hold.
+func Nest(next report.Chance, longer ...*report.Chance) {
+	for _, chance := range longer {
+		if chance.Probability.Below(next.Probability.Or(0)) {
+			chance.Probability = next.Probability
+		}
+	}
+}
+
+// leaveOutAdapted takes what warns of trouble from the other points alone.
+// A nightly backup through healthy AQM fills any link, and is no reason for a faster one.
+func leaveOutAdapted(f *report.Forecast, points []report.Point, options Options) {
+	options.Now = time.Time{} // the whole history decides whether it is stale
+	rest := Make(f.Queue, slices.DeleteFunc(slices.Clone(points), report.Point.Adapted), options)
+	f.Capacity, f.Trend, f.Exhaustion, f.Lasting = rest.Capacity, rest.Trend, rest.Exhaustion, rest.Lasting
+	f.NextDay, f.NextWeek = rest.NextDay, rest.NextWeek
+	if f.At.Sub(rest.At) > day*time.Hour {
+		f.NextDay.Probability, f.NextWeek.Probability = maybe.Float{}, maybe.Float{}
+	}
+	f.Notes = append(f.Notes, *report.Notef(report.Adaptive,
+		"at times, traffic that adapts filled the link without harm: it counts as load, but not towards the capacity, the trend or the chances of loss"))
 }
 
 // usable returns the points that make sense, in order of time. With loadAlone it keeps only their load and rate.

@@ -233,14 +233,45 @@ func TestNarrowing(t *testing.T) {
 	}
 	r := &report.Report{Link: report.Link{Rate: maybe.Of(4e6)}, Target: report.Target{Loss: 1e-4}, Traffic: report.Traffic{MeanRate: maybe.Of(1.8e6)}}
 	r.Prediction = report.Prediction{Basis: countersBasis, Loss: maybe.Of(0.002), LossLow: maybe.Of(1e-6), LossHigh: maybe.Of(0.1)}
-	narrowed := Narrow(r, points)
+	alike := FindAlike(append(points, report.PointOf(r, monday.AddDate(0, 0, 15), time.Hour)))
+	narrowed := alike.Narrow(r)
 	within(t, "the low end", narrowed.LossLow, 5e-4, 0.002)
 	within(t, "the high end", narrowed.LossHigh, 0.002, 0.004)
 
 	r.Observed.Loss = maybe.Of(0.05)
-	within(t, "the high end beside heavy drops", Narrow(r, points).LossHigh, 0.05, 0.05)
+	within(t, "the high end beside heavy drops", alike.Narrow(r).LossHigh, 0.05, 0.05)
 	r.Link.Rate = maybe.Of(2e6)
-	within(t, "the high end on another link", Narrow(r, points).LossHigh, 0.1, 0.1)
+	within(t, "the high end on another link", alike.Narrow(r).LossHigh, 0.1, 0.1)
+}
+
+// Backups fill a healthy link to its rate, far above its capacity for traffic that does not adapt.
+func TestTrafficThatAdaptsRaisesNoWarning(t *testing.T) {
+	for name, r := range map[string]report.Report{
+		"under AQM":          {State: report.Saturated, Observed: report.Observed{Loss: maybe.Of(0.02)}, Prediction: report.Prediction{Adaptive: true, Saturated: true}},
+		"under AQM and slow": {State: report.AtRisk, Observed: report.Observed{Loss: maybe.Of(0.02)}, Prediction: report.Prediction{Adaptive: true, Saturated: true}},
+		"in a deep FIFO":     {State: report.AtRisk, Observed: report.Observed{Loss: maybe.Of(0)}, Prediction: report.Prediction{Adaptive: true}},
+	} {
+		r.Link.Rate, r.Traffic.MeanRate, r.Target.Loss = maybe.Of(4e6), maybe.Of(4e6), 1e-4
+		points := onQueue(generate(35, 1, office), 3e6)
+		for i, p := range points {
+			if daysIn(p.At) > 25 && (p.At.Hour() >= 21 || p.At.Hour() == 0) {
+				points[i] = report.PointOf(&r, p.At, time.Hour)
+			}
+		}
+		f := Make("wan", points, Options{})
+		within(t, name+": the chance for the day", f.NextDay.Probability, 0, 0.2)
+		within(t, name+": tonight's load", maybe.Of(f.Hours[22].Load), 1e6, 5e6)
+		if f.Exhaustion.At != nil {
+			t.Errorf("%s: it runs out at %v", name, f.Exhaustion.At)
+		}
+	}
+}
+
+func TestDiscardsWithoutCongestionAreNotLoss(t *testing.T) {
+	r := &report.Report{Target: report.Target{Loss: 1e-4}, Observed: report.Observed{Loss: maybe.Of(0.01)}, Notes: []report.Note{{Code: report.NotCongestion}}}
+	if p := report.PointOf(r, monday, time.Hour); p.Lossy != 0 {
+		t.Errorf("the point is %+v", p)
+	}
 }
 
 func TestAnUpgradeEndsTheWarning(t *testing.T) {

@@ -1,6 +1,7 @@
 package report
 
 import (
+	"slices"
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -30,6 +31,26 @@ type Forecast struct {
 	Trend      Trend      `json:"trend"`
 	Exhaustion Exhaustion `json:"exhaustion"`
 	Lasting    Lasting    `json:"lasting"`
+}
+
+// Outlook is the few figures of a forecast that each report carries.
+type Outlook struct {
+	NextWindow Chance      `json:"next_window"`
+	NextDay    Chance      `json:"next_day"`
+	NextWeek   Chance      `json:"next_week"`
+	Capacity   Capacity    `json:"capacity"`
+	Exhaustion Exhaustion  `json:"exhaustion"`
+	WeekAhead  maybe.Float `json:"week_ahead_bytes_per_second"` // the load of this hour in a week
+}
+
+// Outlook returns the forecast in brief.
+func (f *Forecast) Outlook() Outlook {
+	o := Outlook{NextWindow: f.NextWindow, NextDay: f.NextDay, NextWeek: f.NextWeek, Capacity: f.Capacity, Exhaustion: f.Exhaustion}
+	// The last hour of a stale forecast is no longer a week away.
+	if n := len(f.Hours); n > 0 && !slices.ContainsFunc(f.Notes, func(n Note) bool { return n.Code == Stale }) {
+		o.WeekAhead = maybe.Of(f.Hours[n-1].Load)
+	}
+	return o
 }
 
 // Need says how much more history a part of the forecast waits for.

@@ -50,19 +50,28 @@ func PointOf(r *Report, end time.Time, length time.Duration) Point {
 		Rate: r.Link.Rate, Buffer: r.Link.Buffer, Target: maybe.Positive(r.Target.Loss),
 	}
 	actual := cmp.Or(r.Observed.Loss, r.Prediction.Replayed)
+	if slices.ContainsFunc(r.Notes, func(n Note) bool { return n.Code == NotCongestion }) {
+		actual = r.Prediction.Replayed // discards that load cannot explain say nothing of capacity
+	}
 	if r.Reason != nil && r.Reason.Code == NoTraffic {
 		p.Load, actual = maybe.Of(0), cmp.Or(actual, maybe.Of(0))
 	}
 	if actual.Known() {
 		p.Judged = 1
 	}
-	if r.State == Saturated {
+	if r.State == Saturated || r.Prediction.Saturated && r.State != Losing {
 		// Such a queue drops by design to steer its senders, and has no headroom to run out of.
 		p.Headroom = maybe.Float{}
 	} else if actual.Above(r.Target.Loss) {
 		p.Lossy = 1
 	}
 	return p
+}
+
+// Adapted reports whether traffic that adapts filled the link and did no harm. Its load
+// is then whatever the link gave, and no sign that the link is running out.
+func (p Point) Adapted() bool {
+	return p.Lossy == 0 && (p.State == Saturated || p.State == AtRisk && p.Load.Known() && !p.Headroom.Known())
 }
 
 // Start returns the time at which the point's stretch began.
