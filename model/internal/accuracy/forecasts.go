@@ -38,7 +38,7 @@ func tomorrowFigures(series []loadSeries, out io.Writer) []figure {
 
 func chanceFigures(cases []testCase, series []loadSeries, out io.Writer) []figure {
 	var windows, days, weeks bets
-	byTrace := windowBets(cases)
+	byTrace, lowHeadroom, lowBeforeLoss := windowBets(cases)
 	for _, trace := range slices.Sorted(maps.Keys(byTrace)) {
 		windows = append(windows, byTrace[trace]...)
 	}
@@ -60,7 +60,9 @@ func chanceFigures(cases []testCase, series []loadSeries, out io.Writer) []figur
 			onset.add(b.chance >= forecast.LikelyLoss, b.after)
 		}
 	}
-	printAlert(out, "\nAlert for likely loss within a day", alert)
+	printAlert(out, "\nAlert for low headroom", lowHeadroom)
+	printAlert(out, "The same, after a window without loss", lowBeforeLoss)
+	printAlert(out, "Alert for likely loss within a day", alert)
 	printAlert(out, "The same, after a day without loss", onset)
 	return []figure{
 		atMost("Next window, Brier score over that of \"as the last window\"", windows.brierRatio(), 0.8),

@@ -87,8 +87,9 @@ func windowPoints(c testCase, evaluator *model.Evaluator) (points []report.Point
 	return points, lost
 }
 
-// windowBets forecasts each window from the third on, from the windows before it.
-func windowBets(cases []testCase) (byTrace map[string]bets) {
+// windowBets forecasts each window from the third on, from the windows before it. It also counts the
+// warnings of low headroom against loss in the next window: all, and those after a window without loss.
+func windowBets(cases []testCase) (byTrace map[string]bets, warning, onset alertCount) {
 	var evaluator model.Evaluator
 	byTrace = map[string]bets{}
 	for _, c := range cases {
@@ -100,7 +101,12 @@ func windowBets(cases []testCase) (byTrace map[string]bets) {
 			// No answer counts as the least informed one.
 			chance := forecast.NextWindow(points[:i], maybe.Float{}).Probability.Or(0.5)
 			byTrace[c.trace] = append(byTrace[c.trace], bet{chance, lost[i-1], lost[i]})
+			low := points[i-1].Headroom.Below(report.LowHeadroom)
+			warning.add(low, lost[i])
+			if !lost[i-1] {
+				onset.add(low, lost[i])
+			}
 		}
 	}
-	return byTrace
+	return byTrace, warning, onset
 }

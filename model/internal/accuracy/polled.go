@@ -14,16 +14,16 @@ import (
 // An estimate is a figure with its 90% interval.
 type estimate struct{ low, central, high float64 }
 
-// A forecast is what the polls of a queue are made to say. It is NaN where they say nothing.
-type forecast struct {
+// A polledAnswer is what the polls of a queue are made to say. It is NaN where they say nothing.
+type polledAnswer struct {
 	loss     estimate // of the traffic after any growth
 	required estimate // the least rate that meets the target
 }
 
 // predictPolled returns what the whole model says of the polls.
-func predictPolled(s *window.Snapshot, growth float64) forecast {
+func predictPolled(s *window.Snapshot, growth float64) polledAnswer {
 	p := new(model.Evaluator).Evaluate(s, model.Options{Growth: growth}).Prediction
-	return forecast{
+	return polledAnswer{
 		estimate{p.LossLow.NaN(), p.Loss.NaN(), p.LossHigh.NaN()},
 		estimate{p.RequiredRateLow.NaN(), p.RequiredRate.NaN(), p.RequiredRateHigh.Or(math.Inf(1))},
 	}
