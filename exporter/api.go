@@ -63,7 +63,7 @@ func (h *handler) apiWindow(w http.ResponseWriter, r *http.Request) error {
 }
 
 func apiUnknown(_ http.ResponseWriter, r *http.Request) error {
-	return failf(http.StatusNotFound, "no route %q: the API has /api/v1/queues, /api/v1/queue?name=QUEUE and /api/v1/window?name=QUEUE", r.URL.Path)
+	return failf(http.StatusNotFound, "no route %q: the API has /api/v1/queues, /api/v1/queue?name=QUEUE, and likewise window, history and forecast", r.URL.Path)
 }
 
 // parameters returns a request's query. It refuses what it would otherwise have

@@ -31,7 +31,10 @@ const seriesBudget, classBudget = 100, 20
 func everyMetric() *fake {
 	down := sample.Blank("branch", report.SourceDown)
 	down.Sources = []report.Source{{Name: "snmp:core1", Error: "timeout"}}
-	return newFake(sample.Full("wan"), down, sample.Cake("cake"), sample.Tree("tree"), sample.Counters("port"))
+	backend := newFake(sample.Full("wan"), down, sample.Cake("cake"), sample.Tree("tree"), sample.Counters("port"))
+	backend.reports[0].Forecast = sample.Outlook()
+	backend.status.Storage = report.Storage{Path: "data", Problem: report.StorageFull, Bytes: maybe.Of(65536), Writes: 12}
+	return backend
 }
 
 func linesWith(text, part string) []string {

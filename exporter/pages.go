@@ -17,7 +17,7 @@ func WriteHTML(w io.Writer, r *report.Report) error {
 
 func (h *handler) agent() *page.Agent {
 	status := h.backend.Status()
-	return &page.Agent{Demo: status.Demo, ReloadFailed: status.ReloadFailed, Stuck: status.Ready && !status.Healthy}
+	return &page.Agent{Demo: status.Demo, ReloadFailed: status.ReloadFailed, Stuck: status.Ready && !status.Healthy, Storage: status.Storage}
 }
 
 func (h *handler) listPage(w http.ResponseWriter, _ *http.Request) error {
@@ -51,6 +51,9 @@ func (h *handler) queuePage(w http.ResponseWriter, r *http.Request) error {
 		view.Report, view.Actual = explored, latest
 	default:
 		view.Report = explored
+	}
+	if !whatIf && err == nil {
+		view.Outlook.Forecast, view.NoOutlook = h.forecast(r.Context(), latest.Queue)
 	}
 	return writePage(w, status, view.Write)
 }

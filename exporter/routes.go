@@ -28,7 +28,7 @@ type handler struct {
 
 	requests *rate.Limiter
 	// Each has a gate of its own, so that a slow download never holds up the page.
-	explorations, windows *gate
+	explorations, windows, histories, forecasts *gate
 }
 
 // A route either answers the request or returns an error, having written nothing.
@@ -44,6 +44,8 @@ func newHandler(backend Backend, log *slog.Logger) http.Handler {
 		requests:     rate.NewLimiter(requestsPerSecond, requestBurst),
 		explorations: newGate(1),
 		windows:      newGate(2),
+		histories:    newGate(2),
+		forecasts:    newGate(1),
 	}
 	mux := http.NewServeMux()
 	// These three draw on no allowance that other requests could use up.
@@ -58,6 +60,8 @@ func newHandler(backend Backend, log *slog.Logger) http.Handler {
 	mux.Handle("/api/v1/queues", h.guard(h.apiQueues, refuseJSON))
 	mux.Handle("/api/v1/queue", h.guard(h.apiQueue, refuseJSON))
 	mux.Handle("/api/v1/window", h.guard(h.apiWindow, refuseJSON))
+	mux.Handle("/api/v1/history", h.guard(fromHistory(h, historian.History), refuseJSON))
+	mux.Handle("/api/v1/forecast", h.guard(fromHistory(h, historian.Forecast), refuseJSON))
 	mux.Handle("/api/", h.guard(apiUnknown, refuseJSON))
 	mux.Handle("/{$}", h.guard(h.listPage, h.refusePage))
 	mux.Handle("/queue", h.guard(h.queuePage, h.refusePage))
@@ -74,6 +78,7 @@ func scrapeHandler(backend Backend, log *slog.Logger) http.Handler {
 				ReloadFailed: status.ReloadFailed,
 				LoadedAt:     status.LoadedAt,
 				Panics:       status.Panics,
+				Storage:      status.Storage,
 			}
 		}),
 		version.NewCollector("losscast"),

@@ -20,6 +20,7 @@ import (
 
 	"github.com/losscast/losscast/capture"
 	"github.com/losscast/losscast/cmd/losscast/internal/agent"
+	"github.com/losscast/losscast/cmd/losscast/internal/history"
 	"github.com/losscast/losscast/cmd/losscast/internal/notify"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/exporter"
@@ -36,6 +37,7 @@ var evaluate = (*model.Evaluator).Evaluate
 type daemonFlags struct {
 	web     *web.FlagConfig
 	logging promslog.Config
+	storage string // for run only
 }
 
 func addDaemonFlags(clause *kingpin.CmdClause) *daemonFlags {
@@ -51,6 +53,7 @@ func runCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Cont
 	clause := app.Command("run", "Watch queues, and serve their predictions to Prometheus.")
 	path := clause.Flag("config.file", "The configuration. Without one, every interface of this host is watched.").PlaceHolder("FILE").String()
 	flags := addDaemonFlags(clause)
+	clause.Flag("storage.path", "The folder in which history is kept. Without one, a shorter history lives in memory.").PlaceHolder("DIR").StringVar(&flags.storage)
 	return clause, func(ctx context.Context) error {
 		log := promslog.New(&flags.logging)
 		return serve(ctx, flags, agent.Options{Log: log, Capture: capture.Run}, func() (*agent.Setup, error) { return loadSetup(*path, log) })
@@ -125,6 +128,8 @@ func serve(ctx context.Context, flags *daemonFlags, options agent.Options, load 
 	options.Log.Info("starting", "version", version.Info(), "queues", len(setup.Queues))
 
 	options.Evaluate, options.StuckAfter = evaluate, notify.WatchdogOr(time.Minute)
+	options.Store = history.Open(history.Options{Dir: flags.storage, Logger: options.Log, Background: true})
+	defer options.Store.Close()
 	a := agent.New(options)
 	tasks, ctx := errgroup.WithContext(ctx)
 	tasks.Go(func() error { return a.Run(ctx, setup) })

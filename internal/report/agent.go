@@ -32,4 +32,6 @@ type Status struct {
 	ReloadFailed bool      // the last reload was refused, and the old configuration stands
 	LoadedAt     time.Time // of the configuration in force
 	Panics       uint64    // evaluations that ended in a panic
+
+	Storage Storage
 }

@@ -34,6 +34,9 @@ type Report struct {
 	// Classes holds a port's classes or tins, the worst first. A single queue has none.
 	Classes []Class `json:"classes,omitempty"`
 
+	// Forecast is what the queue's history says. Only the daemon has one.
+	Forecast *Outlook `json:"forecast,omitempty"`
+
 	Review  Review   `json:"review,omitzero"`   // daemon only
 	Sources []Source `json:"sources,omitempty"` // daemon only
 	Detail  *Detail  `json:"detail,omitempty"`  // only when asked for

@@ -18,6 +18,7 @@ type State struct {
 	ReloadFailed bool
 	LoadedAt     time.Time
 	Panics       uint64
+	Storage      report.Storage
 }
 
 // Collector is a prometheus.Collector of the State that it returns.
@@ -40,6 +41,7 @@ func (c Collector) Collect(metrics chan<- prometheus.Metric) {
 	agent.put(reloadSuccess, truth(!state.ReloadFailed))
 	agent.put(reloadTime, timestamp(state.LoadedAt))
 	agent.put(panics, maybe.Of(float64(state.Panics)))
+	agent.storage(state.Storage)
 	for _, r := range state.Reports {
 		sink{out: out, labels: []string{r.Queue}}.report(r)
 	}

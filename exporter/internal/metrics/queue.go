@@ -82,6 +82,7 @@ func (s sink) report(r *report.Report) {
 	s.observed(&r.Observed)
 	s.traffic(r)
 	s.classes(r)
+	s.forecast(r.Forecast)
 	for _, source := range r.Sources {
 		s.source(source)
 	}

@@ -11,8 +11,7 @@ import (
 	"github.com/losscast/losscast/internal/units"
 )
 
-// Forecast is a forecast as a saved page. A queue's page shows the same with
-// the template "outlook", or the chart alone with the template "figure" on Weeks.
+// Forecast is a forecast as a saved page. A queue's page shows the same with the template "outlook".
 type Forecast struct{ *report.Forecast }
 
 func (f Forecast) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "forecast.html", f) }

@@ -41,7 +41,10 @@ var templates = sync.OnceValue(func() *template.Template {
 })
 
 // Agent is what every page says of the agent that serves it.
-type Agent struct{ Demo, ReloadFailed, Stuck bool }
+type Agent struct {
+	Demo, ReloadFailed, Stuck bool
+	Storage                   report.Storage
+}
 
 // List is the front page.
 type List struct {
@@ -68,6 +71,9 @@ type Queue struct {
 	Actual  *report.Report // the queue as it is, when Report is a what-if
 	Form    Form
 	Trouble error // why Report is neither detailed nor the what-if that was asked for
+
+	Outlook   Forecast // empty for a what-if, and without a history
+	NoOutlook error    // why it could not be made just now
 }
 
 // Form is the what-if form, as it was sent.

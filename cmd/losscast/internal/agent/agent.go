@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/capture"
+	"github.com/losscast/losscast/cmd/losscast/internal/history"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/modelname"
 	"github.com/losscast/losscast/internal/report"
@@ -28,6 +29,10 @@ const surveyInterval = 5 * time.Second
 // Options holds what the agent needs beside its configuration.
 type Options struct {
 	Log *slog.Logger
+	// Store keeps the history, by default in memory. Whoever opened it closes it.
+	Store *history.Store
+	// Past, if set, makes up a queue's history from its first prediction.
+	Past func(*report.Report) []report.Point
 	// Capture runs one capture until its context ends, like capture.Run.
 	Capture func(context.Context, capture.Spec, capture.Sink)
 	// PollKernel reads one qdisc until its context ends. Left nil, it is poller.PollKernel.
@@ -68,6 +73,7 @@ func New(options Options) *Agent {
 		options.PollKernel = poller.PollKernel
 	}
 	a := &Agent{Options: options, reloads: make(chan *Setup), denied: make(chan error, 1), loops: make([]heartbeat, 1+workerCount())}
+	a.Store = cmp.Or(a.Store, history.Open(history.Options{}))
 	a.current.Store(&generation{replaced: make(chan struct{})})
 	return a
 }
@@ -78,6 +84,8 @@ func (a *Agent) Run(ctx context.Context, setup *Setup) error {
 	ctx, cancel := context.WithCancel(ctx)
 	a.apply(ctx, setup, true)
 	go a.schedule(ctx) // not waited for: a stuck model must not hold up the exit
+	go a.foresee(ctx)
+	go a.keepHistory(ctx)
 	defer func() {
 		cancel()
 		a.current.Load().stop()

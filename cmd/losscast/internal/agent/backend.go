@@ -39,7 +39,7 @@ func (a *Agent) Status() report.Status {
 	g := a.current.Load()
 	status := report.Status{
 		Ready: g.Setup != nil, Healthy: true, Demo: a.Demo,
-		ReloadFailed: a.reloadFailed.Load(), LoadedAt: g.loadedAt, Panics: a.panics.Load(),
+		ReloadFailed: a.reloadFailed.Load(), LoadedAt: g.loadedAt, Panics: a.panics.Load(), Storage: a.Store.Status(),
 	}
 	for i := range a.loops {
 		status.Healthy = status.Healthy && !a.loops[i].stuck(a.StuckAfter)
@@ -77,6 +77,9 @@ func (a *Agent) Explore(_ context.Context, name string, scenario report.Scenario
 	}
 	r := a.evaluate(q, new(model.Evaluator), new(window.Snapshot), options)
 	r.Review = q.latest.Load().report.Review
+	if scenario == (report.Scenario{Detail: scenario.Detail}) {
+		q.future.annotate(r) // history says nothing of a what-if
+	}
 	return r, nil
 }
 

@@ -30,6 +30,7 @@ type queue struct {
 	group *group
 	polls polls // guarded by group.mu
 
+	future future
 	latest atomic.Pointer[published]
 	// busy is held by the one worker that is evaluating the queue, and guards what follows.
 	busy     atomic.Bool

@@ -85,6 +85,7 @@ func (a *Agent) schedule(ctx context.Context) {
 			idle = idle[:len(idle)-1]
 			go func() {
 				w.heartbeat.during(func() { a.update(w, g, queues[i]) })
+				a.remember(g, queues[i])
 				queues[i].busy.Store(false)
 				rested <- w
 			}()
@@ -113,6 +114,7 @@ func (a *Agent) update(w *worker, g *generation, q *queue) {
 	}
 	r := a.evaluate(q, &w.evaluator, &w.snapshot, model.Options{Models: g.models(), Horizon: g.OverflowHorizon.Seconds()})
 	r.Review = q.reviewer.review(r, clock.Now(), g.Window)
+	q.future.annotate(r)
 	q.publish(r)
 
 	var reason report.Code
