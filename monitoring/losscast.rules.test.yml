@@ -431,3 +431,64 @@ tests:
         eval_time: 1m
         exp_samples:
           - {labels: "fleet:losscast_predicted_loss:ratio", value: 0.125}
+
+  - name: likely loss is judged by the day, and not by one bad window
+    interval: 1m
+    input_series:
+      - {series: 'losscast_loss_probability{instance="r1",queue="wan",horizon="day"}', values: 0.6x20}
+      - {series: 'losscast_capacity_bytes_per_second{instance="r1",queue="wan"}', values: 1750000x20}
+      - {series: 'losscast_loss_probability{instance="r1",queue="lan",horizon="day"}', values: 0.59x20}
+      - {series: 'losscast_loss_probability{instance="r1",queue="lan",horizon="week"}', values: 0.9x20}
+      - {series: 'losscast_loss_probability{instance="r1",queue="blip",horizon="day"}', values: 0.9x5 0.1x14}
+    alert_rule_test:
+      - {alertname: LosscastLikelyLoss, eval_time: 14m}
+      - alertname: LosscastLikelyLoss
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, queue: wan}
+            exp_annotations:
+              summary: Queue wan on r1 is likely to lose more than its target within a day.
+              description: The chance is 60%. It starts to lose at a mean load of 14Mbit/s.
+              runbook: docs/alerts.md#losscastlikelyloss
+
+  - name: exhaustion in 20 days or in the past is soon, and in 31 is not
+    interval: 1m
+    input_series:
+      - {series: 'losscast_exhaustion_timestamp_seconds{instance="r1",queue="wan"}', values: 1728000x90}
+      - {series: 'losscast_exhaustion_timestamp_seconds{instance="r1",queue="full"}', values: 0x90}
+      - {series: 'losscast_exhaustion_timestamp_seconds{instance="r1",queue="lan"}', values: 2678400x90}
+    alert_rule_test:
+      - {alertname: LosscastExhaustion, eval_time: 89m}
+      - alertname: LosscastExhaustion
+        eval_time: 90m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, queue: wan}
+            exp_annotations:
+              summary: Queue wan on r1 runs out of capacity within 30 days.
+              description: >-
+                Its weekly peak should reach its capacity in about 20 days.
+                The queue's page gives the range of dates, and the rate that would last a year.
+              runbook: docs/alerts.md#losscastexhaustion
+          - exp_labels: {severity: warning, instance: r1, queue: full}
+            exp_annotations:
+              summary: Queue full on r1 runs out of capacity within 30 days.
+              description: >-
+                Its weekly peak has reached its capacity.
+                The queue's page gives the range of dates, and the rate that would last a year.
+              runbook: docs/alerts.md#losscastexhaustion
+
+  - name: trouble with the store must outlast one write
+    interval: 1m
+    input_series:
+      - {series: 'losscast_storage_problem{instance="r1",problem="full"}', values: 1x10}
+      - {series: 'losscast_storage_problem{instance="r1",problem="locked"}', values: 1x5 0x4}
+    alert_rule_test:
+      - {alertname: LosscastStorageProblem, eval_time: 9m}
+      - alertname: LosscastStorageProblem
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: r1, problem: full}
+            exp_annotations:
+              summary: The losscast agent on r1 has trouble with its history.
+              description: The problem is full. Predictions go on, and the agent's log has the cause.
+              runbook: docs/alerts.md#losscaststorageproblem

@@ -141,6 +141,46 @@ groups:
           description: More rate or buffer would not help. Look for a VLAN mismatch or a blocked port.
           runbook: docs/alerts.md#losscastdiscards
 
+  - name: losscast.forecasts
+    interval: 30s
+    rules:
+      # The day's chance is never below the next window's. The wait outlasts one bad window.
+      - alert: LosscastLikelyLoss
+        expr: max without (horizon) (losscast_loss_probability{horizon="day"}) >= 0.6
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Queue {{ $labels.queue }} on {{ $labels.instance }} is likely to lose more than its target within a day.
+          description: >-
+            {{ $q := printf "{site=%q,instance=%q,queue=%q}" $labels.site $labels.instance $labels.queue -}}
+            The chance is {{ $value | humanizePercentage }}.
+            {{- range print "8 * losscast_capacity_bytes_per_second" $q | query }} It starts to lose at a mean load of {{ .Value | humanize }}bit/s.{{ end }}
+          runbook: docs/alerts.md#losscastlikelyloss
+
+      # The date is worked out hourly, and two in a row must agree.
+      - alert: LosscastExhaustion
+        expr: (losscast_exhaustion_timestamp_seconds - time()) / 86400 < 30
+        for: 90m
+        labels:
+          severity: warning
+        annotations:
+          summary: Queue {{ $labels.queue }} on {{ $labels.instance }} runs out of capacity within 30 days.
+          description: >-
+            Its weekly peak {{ if gt $value 0.0 }}should reach its capacity in about {{ $value | printf "%.0f" }} days{{ else }}has reached its capacity{{ end }}.
+            The queue's page gives the range of dates, and the rate that would last a year.
+          runbook: docs/alerts.md#losscastexhaustion
+
+      - alert: LosscastStorageProblem
+        expr: losscast_storage_problem == 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The losscast agent on {{ $labels.instance }} has trouble with its history.
+          description: The problem is {{ $labels.problem }}. Predictions go on, and the agent's log has the cause.
+          runbook: docs/alerts.md#losscaststorageproblem
+
   - name: losscast.trust
     interval: 30s
     rules:

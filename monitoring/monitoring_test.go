@@ -3,6 +3,7 @@ package monitoring_test
 
 import (
 	"encoding/json"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"go.yaml.in/yaml/v3"
 
+	"github.com/losscast/losscast/internal/forecast"
+	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
@@ -170,12 +173,14 @@ func TestDashboardQueries(t *testing.T) {
 	}
 	// Grafana's regex format escapes what QuoteMeta does, and the slash.
 	escape := func(value string) string { return strings.ReplaceAll(regexp.QuoteMeta(value), "/", `\/`) }
-	variables := strings.NewReplacer("${site:regex}", ".*", "${instance:regex}", escape("r1:10094"), "${queue:regex}", escape(name)+".*")
+	variables := strings.NewReplacer("${site:regex}", ".*", "${instance:regex}", escape("r1:10094"), "${queue:regex}", escape(name)+".*",
+		" offset 7d", " offset 1m") // a week of samples would take promtool long
 
 	var checks []map[string]any
 	for _, query := range dashboardQueries(t) {
 		checks = append(checks, map[string]any{
 			"expr":        "count(" + variables.Replace(query) + ") > bool 0",
+			"eval_time":   "1m",
 			"exp_samples": []map[string]any{{"labels": "{}", "value": 1}},
 		})
 	}
@@ -208,4 +213,17 @@ func dashboardQueries(t *testing.T) (queries []string) {
 	}
 	slices.Sort(queries)
 	return slices.Compact(queries)
+}
+
+// The warnings are scored at the thresholds in the code, so the rules must use the same.
+func TestThresholdsAreThoseThatWereScored(t *testing.T) {
+	for _, condition := range []string{
+		fmt.Sprintf("losscast_headroom_ratio < %g\n", report.LowHeadroom),
+		fmt.Sprintf(`{horizon="day"}) >= %g`+"\n", forecast.LikelyLoss),
+		fmt.Sprintf("time()) / 86400 < %g\n", forecast.SoonExhausted.Hours()/24),
+	} {
+		if !strings.Contains(read(t, rulesFile), condition) {
+			t.Errorf("no rule has %q", condition)
+		}
+	}
 }

@@ -69,6 +69,8 @@ func TestPackageInstallsRunsUpgradesAndPurges(t *testing.T) {
 	box.expect(`bash -c '. /usr/share/bash-completion/completions/losscast
 		COMP_WORDS=(losscast ana) COMP_CWORD=1; _losscast_bash_autocomplete; echo $COMPREPLY'`, "analyze")
 
+	box.expect("install -d -o losscast /var/lib/losscast", "") // as StateDirectory does
+
 	// The unit's own command line, user and capabilities, on the packaged configuration.
 	script := setting(t, "Environment") + "; . /etc/default/losscast; exec " + setting(t, "ExecStart")
 	user := as(setting(t, "User"), strings.Fields(setting(t, "AmbientCapabilities")))
@@ -79,6 +81,8 @@ func TestPackageInstallsRunsUpgradesAndPurges(t *testing.T) {
 		t.Error(err)
 	}
 
+	box.expect("ls /var/lib/losscast", "history.db")
+
 	box.expect("echo 'window: 1m' >>/etc/losscast/losscast.yml; systemctl -q disable losscast", "")
 	box.install("1.1")
 	box.expect("tail -n 1 /etc/losscast/losscast.yml", "window: 1m")
@@ -86,5 +90,5 @@ func TestPackageInstallsRunsUpgradesAndPurges(t *testing.T) {
 	box.expect("systemctl is-enabled losscast || true", "disabled")
 
 	box.expect("systemctl -q enable losscast; dpkg --no-triggers --purge losscast >/dev/null", "")
-	box.expect("find /etc /usr/bin /lib/systemd /usr/lib/sysusers.d /usr/share /var/lib/systemd /var/lib/dpkg -name '*losscast*'", "")
+	box.expect("find /etc /usr/bin /lib/systemd /usr/lib/sysusers.d /usr/share /var/lib/systemd /var/lib/dpkg -name '*losscast*'; test ! -e /var/lib/losscast", "")
 }

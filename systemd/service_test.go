@@ -104,7 +104,9 @@ func TestServiceUnderSystemd(t *testing.T) {
 			t.Error("the unit does not let the agent count arrivals")
 		}
 
-		shell("systemctl stop losscast")
+		awaitService(t, `losscast_storage_bytes [1-9].*`, `losscast_storage_problem{problem="read_only"} 0`, `losscast_storage_problem{problem="failed"} 0`)
+
+		shell("systemctl stop losscast; test -s /var/lib/losscast/history.db")
 		if state, qdiscs := property("ActiveState"), shell("tc qdisc show dev wan"); state != "inactive" || !strings.Contains(qdiscs, "qdisc ingress") {
 			t.Errorf("after a stop the service is %s, and wan has:\n%s", state, qdiscs)
 		}
