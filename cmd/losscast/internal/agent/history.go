@@ -23,7 +23,7 @@ const (
 	shortHistory = 6 * time.Hour
 	// Forecasts get this share of a core however many queues there are, with so much in hand.
 	forecastShare  = 0.05
-	forecastCredit = 5 * time.Second
+	forecastCredit = 2 * time.Second
 )
 
 // A future is what a queue's history says of it. It is small, since there may be

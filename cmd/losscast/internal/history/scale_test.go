@@ -27,7 +27,7 @@ func BenchmarkTargetHistoryOf5000Queues(b *testing.B) {
 			r.Flush()
 			b.ReportMetric(time.Since(began).Seconds(), "s/write")
 			for _, queue := range queues {
-				if n := len(r.Points(queue)); n < 80 {
+				if n := len(r.Points(queue)); n < 40 {
 					b.Fatalf("%s has %d points", queue, n)
 				}
 			}

@@ -13,8 +13,8 @@ const (
 	keptHours = 400 * 24
 	// memoryHours is how many it has in memory, where there is no disk to write them to.
 	memoryHours = 35 * 24
-	// memoryRecords is how many records all queues together have in memory: 24 MB.
-	memoryRecords = 400_000
+	// memoryRecords is how many records all queues together have in memory: 12 MB.
+	memoryRecords = 200_000
 )
 
 // A shelf is the records of one queue that are not on disk, oldest first.
