@@ -200,3 +200,25 @@ func BenchmarkTargetEBPFTimeAPacket(b *testing.B) {
 		})
 	}
 }
+
+func TestTCPAndQUICCountAsResponsive(t *testing.T) {
+	quic := packet(6, 40, unix.IPPROTO_UDP, 8, 100)
+	binary.BigEndian.PutUint16(quic[14+40+2:], 443)
+	for name, c := range map[string]struct {
+		packet     []byte
+		responsive bool
+	}{
+		"TCP": {packet(4, 28, unix.IPPROTO_TCP, 20, 100), true}, "QUIC": {quic, true},
+		"other UDP": {packet(4, 20, unix.IPPROTO_UDP, 8, 100), false}, "not IP": {make([]byte, 100), false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			counter, program := unattached(t, longSlot, Egress, report.Framing{})
+			first := int64(clock.Now() / longSlot)
+			_, err := program.Run(&ebpf.RunOptions{Data: c.packet})
+			must(t, err)
+			if got, _ := counter.Read(first, first+3); got.Frames != 1 || (got.Responsive == uint64(len(c.packet))) != c.responsive {
+				t.Errorf("got %+v", got)
+			}
+		})
+	}
+}

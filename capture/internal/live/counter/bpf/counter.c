@@ -215,19 +215,33 @@ static __always_inline __u64 charge(struct wire wire)
 	return full * charge_frame(wire.largest) + charge_frame(wire.bytes - full * wire.largest);
 }
 
-// record adds the packet to this CPU's cell for the present slot. The hooks run
-// with bottom halves off, so nothing else writes that cell meanwhile.
-static __always_inline void record(enum place place, void *skb, struct wire wire)
+// present_cell returns this CPU's cell for the present slot. The hooks run with
+// bottom halves off, so nothing else writes that cell meanwhile.
+static __always_inline struct cell *present_cell(enum place place, void *skb)
 {
 	__s64 slot = (bpf_ktime_get_ns() + CLOCK_OFFSET_NS) / SLOT_NS;
 	__u32 key = bpf_get_smp_processor_id() * RING_LENGTH + (slot & (RING_LENGTH - 1));
 	struct cell *cell = bpf_map_lookup_elem(&losscast_ring, &key);
 
+	// What the cell holds from an earlier lap is overwritten.
+	if (cell && __builtin_expect(cell->slot != slot, 0)) {
+		*cell = (struct cell){.slot = slot};
+		cell->responsive = responsive(place, skb);
+	}
+	return cell;
+}
+
+// record adds the packet to its cell. It measures it only then: more values than
+// registers across a call would go to the stack, and without CAP_PERFMON the kernel
+// follows each such store with a barrier.
+static __always_inline void record(enum place place, void *skb)
+{
+	struct cell *cell = present_cell(place, skb);
+
 	if (!cell)
 		return;
-	// What the cell holds from an earlier lap is overwritten.
-	if (__builtin_expect(cell->slot != slot, 0))
-		*cell = (struct cell){.slot = slot, .responsive = responsive(place, skb)};
+	struct wire wire = place == TRACEPOINT ? measure_traced(skb) : measure(place, skb);
+
 	cell->bytes += wire.bytes;
 	cell->frames += wire.frames;
 	if (wire.largest > cell->largest)
@@ -244,7 +258,7 @@ static __always_inline void record(enum place place, void *skb, struct wire wire
 SEC("tc")
 int losscast(struct __sk_buff *skb)
 {
-	record(TC, skb, measure(TC, skb));
+	record(TC, skb);
 	// This hands the packet to the next program or filter. TCX_NEXT has the same value.
 	return TC_ACT_UNSPEC;
 }
@@ -253,7 +267,7 @@ SEC("socket")
 int losscast_socket(struct __sk_buff *skb)
 {
 	if ((skb->pkt_type == PACKET_OUTGOING) == AT_EGRESS)
-		record(SOCKET, skb, measure(SOCKET, skb));
+		record(SOCKET, skb);
 	// The socket keeps no byte of the packet, which goes on its way regardless.
 	return 0;
 }
@@ -277,7 +291,7 @@ int losscast_traced(__u64 *arguments)
 
 	// The tracepoint fires in every network namespace, and each numbers its own interfaces.
 	if (device->ifindex == IFINDEX && device->nd_net.net->ns.inum == NETNS_INODE)
-		record(TRACEPOINT, skb, measure_traced(skb));
+		record(TRACEPOINT, skb);
 	return 0;
 }
 
