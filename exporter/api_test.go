@@ -125,7 +125,11 @@ func TestAPIPageNamesEveryField(t *testing.T) {
 			check(typ.Elem())
 		case kind == reflect.Struct && typ != reflect.TypeFor[time.Time]() && typ != reflect.TypeFor[maybe.Float]():
 			for field := range typ.Fields() {
-				if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != "-" && !strings.Contains(doc, "`"+name+"`") {
+				name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+				if name == "-" {
+					continue
+				}
+				if !field.Anonymous && !strings.Contains(doc, "`"+name+"`") {
 					t.Errorf("docs/api.md does not name %q of %s", name, typ)
 				}
 				check(field.Type)

@@ -54,6 +54,8 @@ type Burst struct {
 	PeakRate  float64   `json:"peak_bytes_per_second"`
 	PeakQueue float64   `json:"peak_queue_bytes"`
 	Lost      float64   `json:"lost_bytes"`
+	// Parties lists who was in it, the largest first, if flows were sampled. As a pointer it leaves bursts comparable.
+	Parties *[]Share `json:"parties,omitempty"`
 }
 
 // Period is a stretch of a long capture that is taken as stationary.

@@ -34,6 +34,12 @@ type Report struct {
 	// Classes holds a port's classes or tins, the worst first. A single queue has none.
 	Classes []Class `json:"classes,omitempty"`
 
+	// Culprits holds the few parties whose bursts do most harm, the worst first. It is empty
+	// where nobody stands out, and nil unless flows were sampled and there is a prediction.
+	Culprits []Culprit `json:"culprits,omitzero"`
+	// Senders holds the ten hosts that sent most, if flows were sampled.
+	Senders []Share `json:"senders,omitempty"`
+
 	// Forecast is what the queue's history says. Only the daemon has one.
 	Forecast *Outlook `json:"forecast,omitempty"`
 

@@ -7,6 +7,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 )
@@ -41,6 +42,10 @@ type Arrivals struct {
 	// Departures is set when the capture sits behind the queue, and so has
 	// seen neither its bursts nor its drops.
 	Departures bool `json:"departures"`
+
+	// Flows is a sample of the same packets with their addresses, if that was asked for.
+	// It is personal data, and so is never written out with the window.
+	Flows *flow.Window `json:"-"`
 }
 
 // Segment says that Bytes[Index] began Offset seconds after the window's start.

@@ -11,6 +11,7 @@ import (
 	"github.com/losscast/losscast/capture/internal/live/iface"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -126,6 +127,8 @@ type Spec struct {
 	Slot     time.Duration
 	Overhead int            // bytes added to each frame
 	Framing  report.Framing // what Batch.Charged is reckoned by
+	// Flows, unless it is nil, is fed a sample of the packets that are counted, on the slots' clock.
+	Flows *flow.Reservoir
 }
 
 // Batch is a run of slots that a capture saw whole. Slot n begins when
