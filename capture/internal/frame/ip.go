@@ -5,6 +5,7 @@ const (
 	protocolIPv4     = 4
 	protocolTCP      = 6
 	protocolUDP      = 17
+	protocolDCCP     = 33
 	protocolIPv6     = 41
 	protocolRouting  = 43
 	protocolFragment = 44
@@ -12,9 +13,11 @@ const (
 	protocolOptions  = 60
 	protocolNone     = 59
 
-	ipv6Header = 40
-	udpHeader  = 8
-	usualTCP   = 32 // with timestamps, as Linux sends it
+	ipv4Header     = 20
+	ipv6Header     = 40
+	fragmentHeader = 8
+	udpHeader      = 8
+	usualTCP       = 32 // with timestamps, as Linux sends it
 
 	portVXLAN   = 4789
 	vxlanHeader = 8
@@ -33,7 +36,7 @@ func ipHeader(ip []byte) (length, protocol int) {
 	switch at(ip, 0) >> 4 {
 	case 4:
 		length = at(ip, 0) & 0xf * 4
-		if length >= 20 && be16(ip, 6)&0x3fff == 0 {
+		if length >= ipv4Header && be16(ip, 6)&0x3fff == 0 {
 			return length, at(ip, 9)
 		}
 	case 6:
