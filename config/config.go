@@ -5,6 +5,7 @@ package config
 import (
 	"time"
 
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/units"
 )
 
@@ -45,6 +46,10 @@ type Queue struct {
 	Slot        time.Duration // 0 lets the agent choose
 	LossTarget  float64
 	DelayTarget time.Duration // for the 99th percentile
+
+	// Flows samples the counted packets with their addresses, to name the culprits.
+	Flows     bool
+	FlowsMask flow.Mask // what is kept of each address; all of it by default
 
 	Captures []Capture
 	SNMP     *SNMP

@@ -43,10 +43,10 @@ type budget struct {
 // complains at the queue that passes a limit.
 func (b *budget) charge(s section, q Queue, poll time.Duration) {
 	var slots, polls int64
-	switch countsPackets := len(q.Captures) > 0 || q.Interface != "" && q.Handle == ""; {
-	case countsPackets && q.Slot == 0:
+	switch {
+	case q.countsPackets() && q.Slot == 0:
 		slots = min(int64(b.window/time.Millisecond), maxSlots) // as the agent usually chooses
-	case countsPackets:
+	case q.countsPackets():
 		slots = int64(b.window / q.Slot)
 	}
 	if poll > 0 {

@@ -7,6 +7,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/spelling"
 	"github.com/losscast/losscast/internal/units"
@@ -41,6 +42,8 @@ func (d *decoder) queueFields(q *Queue) fields {
 		"slot":          set(&q.Slot, durationIn(minSlot, maxSlot)),
 		"loss_target":   set(&q.LossTarget, units.ParseRatio),
 		"delay_target":  set(&q.DelayTarget, units.ParseDuration),
+		"flows":         set(&q.Flows, parseBool),
+		"flows_mask":    set(&q.FlowsMask, flow.ParseMask),
 		"capture":       d.captures(&q.Captures),
 		"snmp":          nested(&q.SNMP, d.snmp),
 	}
@@ -56,6 +59,9 @@ func (d *decoder) queues(nodes []*yaml.Node, c *Config) (queues []Queue) {
 		}
 		taken.claim(s, q.Name)
 		checkSources(s, q)
+		if q.Flows && !q.countsPackets() {
+			s.fail("flows", "needs the queue's packets, and only its counters are polled: add a capture, or give an interface without a handle")
+		}
 		if buffer := q.Buffer.InBytes(q.Rate, 0); buffer > 0 && q.Burst > buffer {
 			s.fail("burst", "%s is more than the buffer of %s, which includes it: for a tbf, buffer is limit plus burst", units.Size(q.Burst), units.Size(buffer))
 		}
@@ -65,6 +71,10 @@ func (d *decoder) queues(nodes []*yaml.Node, c *Config) (queues []Queue) {
 		queues = append(queues, q)
 	}
 	return queues
+}
+
+func (q *Queue) countsPackets() bool {
+	return len(q.Captures) > 0 || q.Interface != "" && q.Handle == ""
 }
 
 func checkSources(s section, q Queue) {

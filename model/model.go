@@ -10,6 +10,7 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/model/internal/culprit"
 	"github.com/losscast/losscast/model/internal/detail"
 	"github.com/losscast/losscast/model/internal/discipline"
 	"github.com/losscast/losscast/model/internal/judge"
@@ -44,6 +45,7 @@ type Evaluator struct {
 	meter       traffic.Meter
 	disciplines discipline.Set
 	methods     methods.Runner
+	finder      culprit.Finder
 }
 
 // Evaluate returns the report for a window. The report shares no memory with
@@ -78,6 +80,9 @@ func (e *Evaluator) Evaluate(snapshot *Snapshot, options Options) *Report {
 		a.Response = discipline.Response{}
 	}
 	r.Detail = describe(a.Queue, snapshot.Polls, r.Prediction, options)
+	if snapshot.Arrivals.Flows != nil {
+		e.blame(r, snapshot, a)
+	}
 	judge.Conclude(r, options.changeTheQueue())
 	return r
 }

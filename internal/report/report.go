@@ -18,6 +18,8 @@ type Report struct {
 	// Verdict is the answer in plain words: "loses 0.4%; 23 Mbit/s or a 140 kB
 	// buffer would meet the target".
 	Verdict string `json:"verdict"`
+	// AnonymousVerdict is that of a prediction without the addresses of its culprit, for logs.
+	AnonymousVerdict string `json:"-"`
 	// Reason says why there is no prediction. It is nil when there is one.
 	Reason *Note  `json:"reason"`
 	Notes  []Note `json:"notes"`

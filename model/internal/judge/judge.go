@@ -39,7 +39,31 @@ func Conclude(r *report.Report, whatIf bool) {
 		worst := &r.Classes[0]
 		r.State, subject, p, o = worst.State, "class "+worst.Name+" ", &worst.Prediction, counters(worst.Observed)
 	}
-	r.Verdict = subject + verdict(r, p, o)
+	r.AnonymousVerdict = subject + verdict(r, p, o)
+	r.Verdict = r.AnonymousVerdict + blame(r)
+}
+
+// blame names the first culprit, or says that there is none.
+func blame(r *report.Report) string {
+	// dominant is the share from which a sender is worth naming for its volume alone.
+	const dominant = 0.5
+	sends := func(s report.Share) string {
+		return "; the traffic from " + s.Party.String() + " is " + units.Percent(s.Ratio) + " of the bytes"
+	}
+	p := &r.Prediction
+	switch {
+	case r.Culprits == nil:
+		return ""
+	case len(r.Culprits) == 0 && r.Senders[0].Ratio >= dominant:
+		return "; nobody's bursts stand out" + sends(r.Senders[0])
+	case len(r.Culprits) == 0:
+		return "; nobody's bursts stand out"
+	}
+	first := r.Culprits[0]
+	if p.Replayed.Above(0) || p.Loss.Above(r.Target.Loss) {
+		return sends(first.Share) + ", and with it paced the queue would lose " + first.LossIfPaced.Format(units.Percent)
+	}
+	return sends(first.Share) + ", and with it paced traffic could grow to " + first.HeadroomIfPaced.Format(units.Number) + " times today's"
 }
 
 func state(p *report.Prediction, o report.Observed, target report.Target) report.State {

@@ -162,6 +162,13 @@ func (t *Traffic) noteDifference(ratio float64) {
 // class is chosen inside the qdisc, where nothing can count its packets, so the
 // port's slots are shared out by the class's counters, interval by interval.
 func (t *Traffic) ClassSlots(dst []float32, class *window.Polls, room float64, width int) []float32 {
+	if t.pacing != nil {
+		measured := *t
+		measured.Bytes, measured.pacing = t.pacing.measured, nil
+		all := measured.ClassSlots(dst, class, room, width)
+		t.paceClass(all[len(dst):], width)
+		return all
+	}
 	var own, all float64
 	for _, interval := range t.Polls.Intervals {
 		all += interval.Bytes * t.Room

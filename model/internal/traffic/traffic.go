@@ -44,6 +44,7 @@ type Traffic struct {
 
 	mean     float64
 	timeline timeline
+	pacing   *pacing // nil for the traffic as it was measured
 
 	// Summary is the report's account of the traffic, and Notes its caveats.
 	Summary report.Traffic

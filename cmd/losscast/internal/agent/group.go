@@ -13,6 +13,7 @@ import (
 	"github.com/losscast/losscast/capture"
 	"github.com/losscast/losscast/config"
 	"github.com/losscast/losscast/internal/clock"
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/window"
@@ -28,6 +29,7 @@ type group struct {
 	log   *slog.Logger
 	// restarts carries how the captures should count, when that changes.
 	restarts chan counting
+	flows    *flow.Reservoir // nil unless they are asked for
 
 	mu       sync.Mutex // guards what follows, and the measurements of the members
 	target   report.Target
@@ -55,6 +57,9 @@ type feed struct {
 
 func newGroup(a *Agent, sp spec, settings config.Queue) *group {
 	g := &group{agent: a, spec: sp, log: a.Log.With("queue", sp.Name), restarts: make(chan counting, 1), feeds: make([]feed, len(sp.Captures))}
+	if sp.Flows {
+		g.flows = flow.NewReservoir(sp.window, sp.FlowsMask)
+	}
 	g.setTarget(settings)
 	g.members = map[string]*queue{"": newQueue(g, "")}
 	return g
@@ -179,7 +184,7 @@ func (g *group) superviseCaptures(ctx context.Context) {
 			ctx := captures.begin(ctx)
 			for i, c := range g.spec.Captures {
 				captures.wait.Go(func() {
-					g.agent.Capture(ctx, capture.Spec{Capture: c, Slot: how.slot, Overhead: int(how.framing.Overhead), Framing: how.framing}, sink{g, i})
+					g.agent.Capture(ctx, capture.Spec{Capture: c, Slot: how.slot, Overhead: int(how.framing.Overhead), Framing: how.framing, Flows: g.flows}, sink{g, i})
 				})
 			}
 		}

@@ -118,6 +118,9 @@ func (q *queue) read(s *window.Snapshot, withSlots bool) provenance {
 	if g.ring != nil && withSlots {
 		start = g.ring.Read(&s.Arrivals)
 		s.Arrivals.Start, s.Arrivals.Overhead = clock.Wall(start), g.counting.framing.Overhead
+		if g.flows != nil {
+			s.Arrivals.Flows = g.flows.Read(start)
+		}
 	}
 	g.readCapturesLocked(&s.Arrivals, &c, now)
 	pollerDown := g.spec.poller != "" && !q.readPollerLocked(&s.Polls, &c, start, now)

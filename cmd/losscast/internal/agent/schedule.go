@@ -127,7 +127,7 @@ func (a *Agent) update(w *worker, g *generation, q *queue) {
 	q.reason = reason
 	switch reason {
 	case "":
-		a.Log.Info("predicting", "queue", q.name, "verdict", r.Verdict)
+		a.Log.Info("predicting", "queue", q.name, "verdict", r.AnonymousVerdict)
 	case report.WarmingUp, report.NoTraffic, report.SourceDown: // passing, or logged by the source
 		a.Log.Info("no prediction", "queue", q.name, "reason", r.Reason.Text)
 	default:

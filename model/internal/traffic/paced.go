@@ -1,0 +1,47 @@
+package traffic
+
+import (
+	"sync"
+
+	"github.com/losscast/losscast/internal/window"
+	"github.com/losscast/losscast/model/internal/methods/critical"
+	"github.com/losscast/losscast/model/internal/scales"
+)
+
+// pacing says how a Traffic was made from the one that was measured.
+type pacing struct {
+	measured []float32
+	spread   float32 // the bytes that the paced party has in each slot
+}
+
+// Pace returns t with all but the others' bytes spread evenly over the window. It takes
+// over their memory. Of t itself, the scales and histograms are no longer valid.
+func (m *Meter) Pace(t *Traffic, others []float32) *Traffic {
+	paced := *t
+	paced.Bytes, paced.pacing = others, &pacing{t.Bytes, float32((t.Sum - window.Total(others)) / float64(len(others)))}
+	for i := range others {
+		others[i] += paced.pacing.spread
+	}
+	paced.Scales = m.pyramid.Build(others)
+	paced.Histograms = sync.OnceValue(func() *critical.Source {
+		m.source.Fit(paced.Scales, critical.TwoLevels)
+		return &m.source
+	})
+	return &paced
+}
+
+// paceClass spreads the paced party's share of a class's periods. The party is taken to
+// have the same share of each class as it has of the port at that time.
+func (t *Traffic) paceClass(periods []float32, width int) {
+	measured, paced := scales.Sum(nil, t.pacing.measured, width), scales.Sum(nil, t.Bytes, width)
+	before := window.Total(periods)
+	for i := range periods {
+		if measured[i] > 0 {
+			periods[i] *= max(paced[i]-t.pacing.spread*float32(width), 0) / measured[i]
+		}
+	}
+	spread := float32((before - window.Total(periods)) / float64(len(periods)))
+	for i := range periods {
+		periods[i] += spread
+	}
+}
