@@ -34,6 +34,7 @@ func analyzeCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.
 	detail := clause.Flag("detail", "Add the timeline, the rate and buffer pairs, the leaky-bucket contour and the tests of long memory.").Bool()
 	page := clause.Flag("html", "Also write the report, with charts, to this self-contained file.").PlaceHolder("FILE").String()
 	format, in := formatFlag(clause), inputFlags(clause)
+	in.addFlowFlags(clause)
 
 	return clause, func(ctx context.Context) error {
 		names, err := modelNames(*models)

@@ -16,6 +16,7 @@ import (
 
 	"github.com/losscast/losscast/capture"
 	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/units"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model"
@@ -57,6 +58,13 @@ func inputFlags(clause *kingpin.CmdClause) *input {
 	clause.Flag("depth-column", "The column that holds the queue's depth, or none.").PlaceHolder("COLUMN").StringVar(&o.Polls.DepthColumn)
 	clause.Flag("depth-unit", "The unit of that depth: bytes or packets.").PlaceHolder("UNIT").EnumVar(&o.Polls.DepthUnit, "bytes", "packets")
 	return in
+}
+
+// addFlowFlags is for a command that can name the traffic behind a loss.
+func (in *input) addFlowFlags(clause *kingpin.CmdClause) {
+	clause.Flag("flows", "Name the traffic whose bursts cause the loss, and the largest senders. The report then holds addresses.").BoolVar(&in.options.Flows)
+	unitFlag(clause.Flag("flows-mask", "With --flows, keep only this many bits of an IPv4 and of an IPv6 address, such as 24,48.").
+		PlaceHolder("BITS"), &in.options.FlowsMask, flow.ParseMask)
 }
 
 // read reads the files as one trace of packets.

@@ -67,6 +67,14 @@ func (m Mask) prefix(a Address) netip.Prefix {
 	return netip.PrefixFrom(addr, bits).Masked()
 }
 
+// Cut returns a network, shortened if it has more bits than the mask keeps.
+func (m Mask) Cut(network netip.Prefix) netip.Prefix {
+	if masked := m.prefix(network.Addr().As16()); masked.Bits() < network.Bits() {
+		return masked
+	}
+	return network
+}
+
 func (m Mask) apply(k Key) Key {
 	if m != (Mask{}) {
 		k.Source, k.Destination = m.prefix(k.Source).Addr().As16(), m.prefix(k.Destination).Addr().As16()

@@ -2,6 +2,7 @@ package flow
 
 import (
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 )
@@ -114,6 +115,15 @@ func (r *Reservoir) keep(samples []Sample) {
 			p.samples = append(p.samples, s)
 		}
 	}
+}
+
+// Absorb adds the samples of another reservoir, as if they were later by shift.
+func (r *Reservoir) Absorb(other *Reservoir, shift time.Duration) {
+	samples := slices.Concat(other.Read(0).Parts...)
+	for i := range samples {
+		samples[i].At += shift
+	}
+	r.keep(samples)
 }
 
 // thin raises the threshold until about a fifth of the capacity is free.

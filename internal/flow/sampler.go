@@ -48,6 +48,9 @@ func (s *Sampler) Flush() {
 	if !slices.IsSortedFunc(s.staging, byTime) {
 		slices.SortFunc(s.staging, byTime)
 	}
+	if s.last == 0 && len(s.staging) > 0 {
+		s.last = s.staging[0].At // the time before the first packet was not seen to be silent
+	}
 	for i := range s.scales {
 		s.scales[i].weigh(s.staging, s.last)
 	}

@@ -7,6 +7,7 @@ import (
 	"github.com/losscast/losscast/capture/internal/file/sides"
 	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/capture/internal/frame"
+	"github.com/losscast/losscast/internal/flow"
 )
 
 type fileSpan struct {
@@ -98,6 +99,9 @@ func (r *traceReader) countOrdinary(batch []record.Packet, lanes []sides.Lane) i
 		return 0
 	}
 	r.line.Advance(source.Number+1, latest)
+	if r.decoder != nil {
+		r.sampleOrdinary(batch[:n], lanes)
+	}
 	t.packets += uint64(n)
 	t.bytes += uint64(bytes)
 	t.directed[direction] += uint64(n)
@@ -109,6 +113,14 @@ func (r *traceReader) countOrdinary(batch []record.Packet, lanes []sides.Lane) i
 		}
 	}
 	return n
+}
+
+func (r *traceReader) sampleOrdinary(batch []record.Packet, lanes []sides.Lane) {
+	for i := range batch {
+		p := &batch[i]
+		key := r.decoder.Key(p.Frame())
+		r.line.Sample(p.Time, lanes[i], r.sizer.Whole(int(p.Length)).Bytes, &key)
+	}
 }
 
 // countPacket counts a record as the frame that it stands for.
@@ -131,14 +143,18 @@ func (r *traceReader) countPacket(p *record.Packet, f sides.Packet) {
 	if p.Direction == record.Outbound {
 		t.lanes[lane].outbound += uint64(wire.Frames)
 	}
-	r.count(p.Interface.Number+1, p.Time, lane, wire)
+	var key *flow.Key
+	if r.decoder != nil {
+		key = new(r.decoder.Key(f.Frame))
+	}
+	r.count(p.Interface.Number+1, p.Time, lane, wire, key)
 }
 
-func (r *traceReader) count(source int, at int64, lane sides.Lane, wire frame.Wire) {
+func (r *traceReader) count(source int, at int64, lane sides.Lane, wire frame.Wire, key *flow.Key) {
 	t := &r.tally
 	t.lanes[lane].add(laneTally{frames: uint64(wire.Frames), largest: wire.Largest})
 	for t.grain > int64(r.options.Slot) && at%t.grain != 0 {
 		t.grain /= 10
 	}
-	r.line.Add(source, at, lane, wire.Bytes)
+	r.line.Add(source, at, lane, wire.Bytes, key)
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/losscast/losscast/capture/internal/file/timeline"
 	"github.com/losscast/losscast/capture/internal/frame"
 	"github.com/losscast/losscast/config"
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/report"
 	"github.com/losscast/losscast/internal/window"
 )
@@ -38,10 +39,12 @@ type Options struct {
 	// These apply to captures.
 	Interfaces []string // names or numbers
 	Direction  config.Direction
-	Filter     string // as for tcpdump; needs cgo
-	ERSPAN     bool   // count the mirrored frame inside each ERSPAN or TZSP packet
-	Wrapped    bool   // without ERSPAN, count such packets as they are, even where they are most of a capture
-	MTU        int    // longer TCP and UDP packets are split into frames; 1500 by default
+	Filter     string    // as for tcpdump; needs cgo
+	ERSPAN     bool      // count the mirrored frame inside each ERSPAN or TZSP packet
+	Wrapped    bool      // without ERSPAN, count such packets as they are, even where they are most of a capture
+	MTU        int       // longer TCP and UDP packets are split into frames; 1500 by default
+	Flows      bool      // keep a sample of the packets with their addresses, in Arrivals.Flows
+	FlowsMask  flow.Mask // how much of each address it keeps
 
 	// These apply to text, and are otherwise worked out from it.
 	TimeColumn, SizeColumn string // a name, or a number from 1
@@ -68,6 +71,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("there is no direction %q; give in, out or both", o.Direction)
 	case o.TimeUnit < 0 || o.TimeUnit > table.Day:
 		return fmt.Errorf("a time unit of %v is out of range; give at most a day", o.TimeUnit)
+	case o.FlowsMask != (flow.Mask{}) && !o.Flows:
+		return errors.New("--flows-mask shortens the addresses that --flows reports; add --flows, or leave it out")
 	case o.DecimalMark != 0 && o.DecimalMark != '.' && o.DecimalMark != ',':
 		return fmt.Errorf("%q is no decimal mark; give a point or a comma", o.DecimalMark)
 	}
@@ -196,6 +201,7 @@ type traceReader struct {
 	chooser
 	options Options
 	sizer   frame.Sizer
+	decoder *frame.Decoder // nil without Flows
 	survey  survey
 	line    *timeline.Timeline // of the file that is being read
 	whole   *timeline.Stretch  // of those before it
@@ -210,14 +216,18 @@ type traceReader struct {
 
 func newTraceReader(options Options) *traceReader {
 	options.Slot, options.MTU = cmp.Or(options.Slot, time.Millisecond), cmp.Or(options.MTU, defaultFileMTU)
-	return &traceReader{
+	r := &traceReader{
 		chooser: newChooser(options),
 		options: options,
 		sizer:   frame.Sizer{MTU: options.MTU, Overhead: options.Overhead},
-		line:    timeline.New(options.Slot, maxFileSlots),
-		whole:   timeline.NewStretch(options.Slot, maxFileSlots),
+		line:    timeline.New(options.Slot, maxFileSlots, options.FlowsMask),
+		whole:   timeline.NewStretch(options.Slot, maxFileSlots, options.FlowsMask),
 		tally:   tally{grain: int64(time.Second)},
 	}
+	if options.Flows {
+		r.decoder = new(frame.Decoder)
+	}
+	return r
 }
 
 func (r *traceReader) readPath(path string, watch *watcher) error {
@@ -258,7 +268,7 @@ func (r *traceReader) closeFile(name string, cutOff bool) {
 	r.files = append(r.files, fileSpan{stretch.Span, name, cutOff})
 	r.noteClock(name, account)
 	r.whole.Merge(stretch)
-	r.line = timeline.New(r.options.Slot, maxFileSlots)
+	r.line = timeline.New(r.options.Slot, maxFileSlots, r.options.FlowsMask)
 }
 
 func (r *traceReader) readCapture(in *stream.Stream) error {

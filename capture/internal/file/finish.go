@@ -53,7 +53,7 @@ func (r *traceReader) finish() (*Trace, error) {
 		trace.Notes = slices.Insert(trace.Notes, 0, *report.Notef(report.InputFile,
 			"The capture holds both directions of a link, and each has its own queue. This is the traffic %s (%s), and leaves out the traffic %s (%s). "+
 				"--side %s takes the other, and --direction both adds them.",
-			r.survey.rule.Name(lane), units.Size(volume[lane]), r.survey.rule.Name(opposite), units.Size(volume[opposite]),
+			r.survey.rule.Name(lane, r.options.FlowsMask), units.Size(volume[lane]), r.survey.rule.Name(opposite, r.options.FlowsMask), units.Size(volume[opposite]),
 			map[sides.Lane]string{busier: "quieter", quieter: "busier"}[lane]))
 		return trace
 	}
@@ -73,6 +73,9 @@ func (r *traceReader) trace(sums *slots.Sums, lanes ...sides.Lane) *Trace {
 		}
 	}
 	arrivals := sums.Arrivals(r.whole.Earliest, r.whole.Latest)
+	if r.options.Flows {
+		arrivals.Flows = r.whole.Flows(arrivals.Start.UnixNano(), lanes...)
+	}
 	if r.whole.Earliest < earliestDate {
 		arrivals.Start = time.Time{}
 	}

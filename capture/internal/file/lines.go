@@ -30,6 +30,9 @@ func (r *traceReader) readText(name string, in *stream.Stream) error {
 	if len(o.Interfaces) > 0 || r.expression != "" || o.ERSPAN {
 		return errNeedsCapture
 	}
+	if o.Flows {
+		return errors.New("--flows needs the packets' headers, and this is not pcap, pcapng or ERF; give a capture, or leave the flag out")
+	}
 	arePolls, err := polls.Recognise(t, layout, o.Polls)
 	switch {
 	case err != nil:
@@ -68,7 +71,7 @@ func (r *traceReader) readPackets(t *table.Table, layout table.Options) error {
 		}
 		r.tally.packets++
 		r.tally.bytes += uint64(p.Size)
-		r.count(0, p.At, lane, r.sizer.Whole(p.Size))
+		r.count(0, p.At, lane, r.sizer.Whole(p.Size), nil)
 	})
 }
 

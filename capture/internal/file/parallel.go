@@ -24,6 +24,9 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 	if err != nil || !info.Mode().IsRegular() || r.options.Polls != (PollOptions{}) {
 		return false
 	}
+	if r.options.Flows {
+		return false // the sample would depend on the number of cores
+	}
 	n := int(min(info.Size()/leastPart, int64(runtime.GOMAXPROCS(0)), mostParts))
 	if n < 2 {
 		return false

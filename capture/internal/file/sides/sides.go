@@ -11,6 +11,7 @@ import (
 
 	"github.com/losscast/losscast/capture/internal/file/record"
 	"github.com/losscast/losscast/capture/internal/frame"
+	"github.com/losscast/losscast/internal/flow"
 )
 
 // Lane is the way that a packet goes, as seen from the near side of the link.
@@ -132,8 +133,8 @@ func sortByStation(batch []record.Packet, lanes []Lane, station uint64) {
 	}
 }
 
-// Name completes "the traffic ...", for the lane From or To.
-func (r *Rule) Name(l Lane) string {
+// Name completes "the traffic ...", for the lane From or To. It shows no more of an IP address than the mask keeps.
+func (r *Rule) Name(l Lane, mask flow.Mask) string {
 	pick := func(from, to string) string { return map[Lane]string{From: from, To: to}[l] }
 	switch {
 	case r.by == byStation:
@@ -147,6 +148,7 @@ func (r *Rule) Name(l Lane) string {
 	}
 	var names []string
 	for _, network := range r.networks {
+		network = mask.Cut(network)
 		if network.IsSingleIP() {
 			names = append(names, network.Addr().String())
 		} else {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/losscast/losscast/capture/internal/file/sides"
 	"github.com/losscast/losscast/capture/internal/file/slots"
+	"github.com/losscast/losscast/internal/flow"
 )
 
 const (
@@ -44,12 +45,14 @@ type Stretch struct {
 	Span
 	Sums [sides.Lanes]*slots.Sums
 
-	jump time.Duration // back from the stretch before
+	flows [sides.Lanes]flows
+	mask  flow.Mask
+	jump  time.Duration // back from the stretch before
 }
 
-// NewStretch returns an empty stretch. The arguments are those of slots.New.
-func NewStretch(slot time.Duration, limit int) *Stretch {
-	s := &Stretch{Span: NoSpan}
+// NewStretch returns an empty stretch. The arguments are those of slots.New, and the mask for any flows.
+func NewStretch(slot time.Duration, limit int, mask flow.Mask) *Stretch {
+	s := &Stretch{Span: NoSpan, mask: mask}
 	for lane := range s.Sums {
 		s.Sums[lane] = slots.New(slot, limit)
 	}
@@ -62,36 +65,42 @@ func (s *Stretch) Merge(other *Stretch) {
 	for lane, sums := range other.Sums {
 		s.Sums[lane].Merge(sums)
 	}
+	s.mergeFlows(other, 0)
 }
 
-func (s *Stretch) add(p packet) {
-	s.Span = s.Join(Span{p.at, p.at})
-	s.Sums[p.lane].Add(p.at, p.bytes)
+func (s *Stretch) add(at int64, lane sides.Lane, bytes int, key *flow.Key) {
+	s.Span = s.Join(Span{at, at})
+	s.Sums[lane].Add(at, bytes)
+	if key != nil {
+		s.Sample(at, lane, bytes, key)
+	}
 }
 
 type packet struct {
-	at    int64
-	lane  sides.Lane
-	bytes int
+	at      int64
+	lane    sides.Lane
+	bytes   int
+	sampled bool
 }
 
 // Timeline is the packets of one file.
 type Timeline struct {
 	*Stretch // the latest
 
-	slot      time.Duration
-	limit     int
-	earlier   []*Stretch
-	fronts    []int64  // the latest time on each interface, since a file may take them in turns
-	behind    []packet // held back until it is clear which stretch they are of
-	tolerance time.Duration
-	rewound   bool
-	disorder  time.Duration
+	slot       time.Duration
+	limit      int
+	earlier    []*Stretch
+	fronts     []int64  // the latest time on each interface, since a file may take them in turns
+	behind     []packet // held back until it is clear which stretch they are of
+	behindKeys [convincing]flow.Key
+	tolerance  time.Duration
+	rewound    bool
+	disorder   time.Duration
 }
 
-// New returns an empty timeline. The arguments are those of slots.New.
-func New(slot time.Duration, limit int) *Timeline {
-	return &Timeline{Stretch: NewStretch(slot, limit), slot: slot, limit: limit, tolerance: jitter}
+// New returns an empty timeline. The arguments are those of NewStretch.
+func New(slot time.Duration, limit int, mask flow.Mask) *Timeline {
+	return &Timeline{Stretch: NewStretch(slot, limit, mask), slot: slot, limit: limit, tolerance: jitter}
 }
 
 // noFront is before any time, and leaves room to subtract from.
@@ -104,21 +113,24 @@ func (t *Timeline) front(source int) *int64 {
 	return &t.fronts[source]
 }
 
-// Add counts a packet. Sources are small numbers, one for each interface.
-func (t *Timeline) Add(source int, at int64, lane sides.Lane, bytes int) {
-	p, front := packet{at, lane, bytes}, t.front(source)
+// Add counts a packet, and samples its flow unless key is nil. Sources are small numbers, one for each interface.
+func (t *Timeline) Add(source int, at int64, lane sides.Lane, bytes int, key *flow.Key) {
+	front := t.front(source)
 	if at >= *front-int64(t.tolerance) {
 		if len(t.behind) > 0 {
 			t.release()
 		}
 		*front = max(*front, at)
-		t.add(p)
+		t.add(at, lane, bytes, key)
 		return
 	}
 	if n := len(t.behind); n > 0 && at < t.behind[n-1].at-int64(t.tolerance) {
 		t.release()
 	}
-	t.behind = append(t.behind, p)
+	if key != nil {
+		t.behindKeys[len(t.behind)] = *key
+	}
+	t.behind = append(t.behind, packet{at, lane, bytes, key != nil})
 	if len(t.behind) < convincing {
 		return
 	}
@@ -140,8 +152,11 @@ func (t *Timeline) Advance(source int, latest int64) {
 }
 
 func (t *Timeline) release() {
-	for _, p := range t.behind {
-		t.add(p)
+	for i, p := range t.behind {
+		t.add(p.at, p.lane, p.bytes, nil)
+		if p.sampled {
+			t.Sample(p.at, p.lane, p.bytes, &t.behindKeys[i])
+		}
 	}
 	t.behind = t.behind[:0]
 }
@@ -153,7 +168,7 @@ func (t *Timeline) cut(jump time.Duration) {
 	habitual := rewinds && t.rewound || len(t.earlier) == mostStretches
 	t.rewound = t.rewound || rewinds
 	t.earlier, t.fronts = append(t.earlier, t.Stretch), t.fronts[:0]
-	t.Stretch = NewStretch(t.slot, t.limit)
+	t.Stretch = NewStretch(t.slot, t.limit, t.mask)
 	t.jump = jump
 	if !habitual {
 		return
@@ -207,6 +222,7 @@ func (t *Timeline) Close() (*Stretch, Account) {
 		for lane, sums := range s.Sums {
 			whole.Sums[lane].AddShifted(sums, shift)
 		}
+		whole.mergeFlows(s, shift)
 		whole.Span, before = whole.Join(Span{own.Earliest + shift, own.Latest + shift}), own
 	}
 	return whole, account
