@@ -31,7 +31,7 @@ build: need-build ## Build bin/losscast
 run: build ## Watch this host's interfaces, or what CONFIG=FILE names; ARGS= adds flags
 	bin/losscast run $(if $(CONFIG),--config.file='$(CONFIG)') $(if $(findstring --storage.path,$(ARGS)),,--storage.path=data) $(ARGS)
 
-demo: build ## Show three generated links, without privileges
+demo: build ## Show generated links, without privileges
 	bin/losscast demo $(ARGS)
 
 test: need-test ## Run every test, with the race detector

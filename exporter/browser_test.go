@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 	"github.com/google/go-cmp/cmp"
 
@@ -87,6 +88,13 @@ func (b tab) await(selector, want string) {
 	})
 }
 
+func (b tab) allowScripts(allowed bool) {
+	b.Helper()
+	if _, err := chromedp.Call(b.ctx, emulation.SetScriptExecutionDisabled, emulation.SetScriptExecutionDisabledParams{Value: !allowed}); err != nil {
+		b.Fatal(err)
+	}
+}
+
 // comeBack does what a return to the tab does, which saves waiting for the next refresh.
 func (b tab) comeBack() { b.eval(`document.dispatchEvent(new Event("visibilitychange"))`) }
 
@@ -108,7 +116,8 @@ func (b tab) checkLayout(width int64) {
 func TestInBrowser(t *testing.T) {
 	t.Parallel()
 	ctx := startBrowser(t)
-	hostile := sample.Full(hostileName)
+	hostile := sample.Blamed(hostileName)
+	hostile.Culprits[0].Source, hostile.Senders[1].Source = hostileName, hostileName
 	hostile.Verdict, hostile.Notes[0].Text, hostile.Link.RateOrigin = hostileName, hostileName, hostileName
 	hostile.Sources[1] = report.Source{Name: hostileName, Error: hostileName}
 	fine := sample.Losing(strings.Repeat("long", 40), 0, 3)
@@ -134,9 +143,9 @@ func TestInBrowser(t *testing.T) {
 
 	t.Run("charts fit a phone and a desktop", func(t *testing.T) {
 		b := tab{t, ctx}
-		b.do(chromedp.Navigate(front + "queue?name=" + url.QueryEscape(hostileName)))
+		b.do(chromedp.Navigate(front+"queue?name="+url.QueryEscape(hostileName)), chromedp.Click(chromedp.CSS("summary")))
 		b.expect(`[...document.querySelectorAll("figure")].filter(f => f.querySelector("path")?.getBoundingClientRect().width > 100).map(f => f.id)`,
-			"coarse,fine,loss,frontier,depth,delay,arrivals,variance,autocorrelation,timeline")
+			"coarse,fine,loss,frontier,depth,delay,timeline,arrivals,variance,autocorrelation")
 		b.checkLayout(360)
 		b.checkLayout(1280)
 	})
@@ -149,12 +158,48 @@ func TestInBrowser(t *testing.T) {
 		b := tab{t, ctx}
 		for _, path := range []string{"/", "/queue?name=cake", "/queue?name=port", "/queue?name=tree"} {
 			b.do(chromedp.Navigate(routers.URL + path))
+			b.eval(`document.querySelector("details")?.setAttribute("open", "")`)
 			for _, width := range []int64{360, 800, 1280} {
 				b.checkLayout(width)
 				b.expect(`[...document.querySelectorAll(".tiles .card")].filter(tile => tile.scrollWidth > tile.clientWidth).length`, "0")
 			}
 		}
 		b.expect(`document.querySelector("#classes code").textContent`, hostileName)
+	})
+
+	fleet := newFake(sample.Fleet(2000)...)
+	large := httptest.NewServer(http.StripPrefix("/r", fleet.handler()))
+	defer large.Close()
+
+	t.Run("a search and an order outlast a refresh", func(t *testing.T) {
+		b := tab{t, ctx}
+		b.do(chromedp.Navigate(large.URL + "/r/"))
+		b.checkLayout(360)
+		b.do(chromedp.SendKeys(chromedp.CSS("#sort"), "N"), chromedp.SendKeys(chromedp.CSS("#q"), "switch3/"))
+		b.await(".filters", "All 48")
+		b.await(".row h2", "switch3/ge-0/0/0")
+
+		fleet.publish(append(fleet.Reports(), sample.Losing("switch3/ae0", 0, 9))...)
+		b.comeBack()
+		b.await(".row h2", "switch3/ae0")
+		b.expect(`[location.search, q.value, document.activeElement.id]`, "?q=switch3%2F&sort=name,switch3/,q")
+
+		b.follow(".filters .good", http.StatusOK)
+		b.expect(`[location.pathname + location.search, q.value, sort.value]`, "/r/?q=switch3%2F&sort=name&state=ok,switch3/,name")
+	})
+
+	t.Run("the list needs no script", func(t *testing.T) {
+		b := tab{t, ctx}
+		b.allowScripts(false)
+		defer b.allowScripts(true)
+		b.do(chromedp.Navigate(large.URL+"/r/?state=ok"), chromedp.SendKeys(chromedp.CSS("#sort"), "N"), chromedp.SendKeys(chromedp.CSS("#q"), "switch2"))
+		b.follow("#selection button", http.StatusOK)
+		b.await(".row h2", "switch2/ge-0/0/0")
+		b.follow("[rel=next]", http.StatusOK)
+		b.await(".pages", "51 to 100")
+		b.expect(`location.search`, "?page=2&q=switch2&sort=name&state=ok")
+		b.expect(`document.querySelector("meta[http-equiv=refresh]").content`, "30")
+		b.checkLayout(360)
 	})
 
 	t.Run("what-if", func(t *testing.T) {
@@ -199,11 +244,11 @@ func TestInBrowser(t *testing.T) {
 		b.await(".row h2", "wan")
 
 		b.follow(".row", http.StatusOK)
-		b.do(chromedp.SendKeys(chromedp.CSS("#buffer"), "25"))
+		b.do(chromedp.Click(chromedp.CSS("summary")), chromedp.SendKeys(chromedp.CSS("#buffer"), "25"))
 		backend.publish(sample.Losing("wan", 0.07, 0.5))
 		b.comeBack()
 		b.await(".tiles", "7%")
-		b.expect(`[buffer.value, document.activeElement.id]`, "25,buffer")
+		b.expect(`[buffer.value, document.activeElement.id, behind.open]`, "25,buffer,true")
 
 		backend.publish()
 		b.comeBack()

@@ -78,6 +78,9 @@ func (f *fake) Explore(ctx context.Context, queue string, scenario Scenario) (*r
 	}
 	if scenario.Detail && r.Valid() {
 		r.Detail = sample.Detail()
+		if r.Senders != nil {
+			r.Detail.Bursts[0].Parties = new(r.Senders[1:])
+		}
 	}
 	return &r, nil
 }

@@ -20,8 +20,12 @@ func (h *handler) agent() *page.Agent {
 	return &page.Agent{Demo: status.Demo, ReloadFailed: status.ReloadFailed, Stuck: status.Ready && !status.Healthy, Storage: status.Storage}
 }
 
-func (h *handler) listPage(w http.ResponseWriter, _ *http.Request) error {
-	return writePage(w, http.StatusOK, page.List{Agent: h.agent(), Reports: h.backend.Reports()}.Write)
+func (h *handler) listPage(w http.ResponseWriter, r *http.Request) error {
+	selection, err := page.ParseSelection(r.URL.Query())
+	if err != nil {
+		return failf(http.StatusBadRequest, "%v", err)
+	}
+	return writePage(w, http.StatusOK, page.NewList(h.agent(), h.backend.Reports(), selection).Write)
 }
 
 func (h *handler) queuePage(w http.ResponseWriter, r *http.Request) error {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/losscast/losscast/exporter/internal/sample"
 	"github.com/losscast/losscast/internal/maybe"
+	"github.com/losscast/losscast/internal/modelname"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -19,6 +20,23 @@ func matches(pattern, text string) (found []string) {
 		found = append(found, match[1])
 	}
 	return found
+}
+
+// checkText checks what a page reads like without its tags.
+func checkText(t *testing.T, html string, want, avoid []string) {
+	t.Helper()
+	_, html, _ = strings.Cut(html, "<main>")
+	text := strings.Join(strings.Fields(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(html, " ")), " ")
+	for _, part := range want {
+		if !strings.Contains(text, part) {
+			t.Errorf("the page lacks %q", part)
+		}
+	}
+	for _, part := range avoid {
+		if strings.Contains(text, part) {
+			t.Errorf("the page has %q", part)
+		}
+	}
 }
 
 func TestListIsWorstFirst(t *testing.T) {
@@ -73,18 +91,19 @@ func TestQueuePageSuitsTheQueue(t *testing.T) {
 		},
 		"withdrawn": {withdrawn, []string{"1:10 pfifo Losing unknown 0.8%", "unfitted the headline before any fit to the counters 0.41%"}, []string{"0.7×", "semi_markov"}},
 	} {
-		_, html, _ := strings.Cut(body(t, newFake(tc.report).handler(), "/queue?name=q"), "<main>")
-		text := strings.Join(strings.Fields(regexp.MustCompile(`<[^>]*>`).ReplaceAllString(html, " ")), " ")
-		for _, want := range tc.want {
-			if !strings.Contains(text, want) {
-				t.Errorf("%s: the page lacks %q", name, want)
-			}
-		}
-		for _, avoid := range tc.avoid {
-			if strings.Contains(text, avoid) {
-				t.Errorf("%s: the page has %q", name, avoid)
-			}
-		}
+		t.Run(name, func(t *testing.T) {
+			checkText(t, body(t, newFake(tc.report).handler(), "/queue?name=q"), tc.want, tc.avoid)
+		})
+	}
+}
+
+func TestTermsAreSpeltOut(t *testing.T) {
+	checkText(t, body(t, newFake(sample.Full("q")).handler(), "/"), []string{"Headroom is the factor", "99 packets in 100"}, []string{"AQM"})
+	checkText(t, body(t, newFake(sample.Cake("q")).handler(), "/queue?name=q"), []string{"active queue management", "explicit congestion"}, nil)
+	html := body(t, newFake(sample.Full("q")).handler(), "/queue?name=q")
+	checkText(t, html, []string{"Headroom is the factor", "V(t) measures burstiness", "V(t) is the variance", "histogram-based stochastic process"}, []string{"AQM"})
+	if explained := matches(`<code>(\w+)</code> <span class="aside">\w`, html); len(explained) != len(modelname.All())+1 {
+		t.Errorf("only these models are explained: %q", explained)
 	}
 }
 

@@ -13,7 +13,7 @@ type ClassTable struct {
 }
 
 // ClassTable returns the port's classes, without predictions if its own is not valid.
-func (v View) ClassTable() ClassTable {
+func (v *View) ClassTable() ClassTable {
 	table := ClassTable{Rows: slices.Clone(v.Classes)}
 	for i := range table.Rows {
 		c := &table.Rows[i]
@@ -27,7 +27,7 @@ func (v View) ClassTable() ClassTable {
 }
 
 // LosingClasses counts the classes that are above the loss target.
-func (v View) LosingClasses() (count int) {
+func (v *View) LosingClasses() (count int) {
 	for i := range v.Classes {
 		if v.Classes[i].State == report.Losing {
 			count++

@@ -36,24 +36,27 @@ const (
 // Shares below this are too rare for a window to say much about.
 const rarest = 1e-6
 
-// figures returns a report's charts, by their IDs.
-func figures(v View) map[string]figure {
+// Figures returns a report's charts, by their IDs.
+func (v *View) Figures() map[string]figure { //nolint:revive // only templates use the result
+	if v.figures != nil {
+		return v.figures
+	}
 	d := v.Detail
 	if d == nil {
 		d = &report.Detail{}
 	}
-	all := map[string]figure{}
-	for _, describe := range []func(View, *report.Detail) figure{
+	v.figures = map[string]figure{}
+	for _, describe := range []func(*View, *report.Detail) figure{
 		coarseTraffic, fineTraffic, arrivals, varianceCurve, autocorrelation,
 		queueDepth, delay, lossByBuffer, frontier, timeline,
 	} {
 		f := describe(v, d)
-		all[f.ID] = f
+		v.figures[f.ID] = f
 	}
-	return all
+	return v.figures
 }
 
-func coarseTraffic(v View, d *report.Detail) figure {
+func coarseTraffic(v *View, d *report.Detail) figure {
 	return figure{
 		ID: "coarse", Title: "The whole window", Needs: "It needs captured packets or a counter of bytes.",
 		Caption: fmt.Sprintf("The mean of each %s. Averages hide the bursts that fill a queue.", units.Seconds(d.Coarse.Step)),
@@ -61,7 +64,7 @@ func coarseTraffic(v View, d *report.Detail) figure {
 	}
 }
 
-func fineTraffic(v View, d *report.Detail) figure {
+func fineTraffic(v *View, d *report.Detail) figure {
 	return figure{
 		ID: "fine", Title: "Around the worst burst", Needs: needsPackets,
 		Caption: fmt.Sprintf("Each %s. Whatever rises above the link rate has to wait.", units.Seconds(d.Fine.Step)),
@@ -69,7 +72,7 @@ func fineTraffic(v View, d *report.Detail) figure {
 	}
 }
 
-func traffic(v View, s report.Series, start float64, timeTitle string) *chart.Drawing {
+func traffic(v *View, s report.Series, start float64, timeTitle string) *chart.Drawing {
 	var points []chart.Point
 	for i, rate := range s.Rates {
 		points = append(points, step(start+float64(i)*s.Step, s.Step, rate.NaN())...)
@@ -79,7 +82,7 @@ func traffic(v View, s report.Series, start float64, timeTitle string) *chart.Dr
 		level("link rate", v.Link.Rate))
 }
 
-func arrivals(v View, d *report.Detail) figure {
+func arrivals(v *View, d *report.Detail) figure {
 	var points []chart.Point
 	for i, share := range d.Arrivals.Shares {
 		middle := d.Arrivals.Start + float64(i)*d.Arrivals.Step
@@ -95,7 +98,7 @@ func arrivals(v View, d *report.Detail) figure {
 	}
 }
 
-func varianceCurve(v View, _ *report.Detail) figure {
+func varianceCurve(v *View, _ *report.Detail) figure {
 	var direct, inverted, low, high []chart.Point
 	for _, p := range v.Variance {
 		direct = append(direct, chart.Point{X: p.Scale, Y: p.Direct.NaN()})
@@ -107,29 +110,29 @@ func varianceCurve(v View, _ *report.Detail) figure {
 	}
 	slices.Reverse(high)
 	return figure{
-		ID: "variance", Title: "Variance curve V(t)", Needs: "It needs captured packets, or samples of a queue that was sometimes busy.",
-		Caption: "The variance of the bytes offered in t: direct from the traffic, and inverted from the queue's depth.",
-		Drawing: draw(chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true}, chart.Axis{Title: "Variance", Format: func(y float64) string { return power(y) + " B²" }, Log: true},
-			series("direct", inkMain, chart.Line, direct),
-			series("inverted", inkSecond, chart.Line, inverted),
+		ID: "variance", Title: "Burstiness at each time scale", Needs: "It needs captured packets, or samples of a queue that was sometimes busy.",
+		Caption: "V(t) is the variance of the bytes offered in a time t. The steeper it rises, the longer bursts last.",
+		Drawing: draw(chart.Axis{Title: "Time scale t", Format: units.Seconds, Log: true}, chart.Axis{Title: "V(t)", Format: func(y float64) string { return power(y) + " B²" }, Log: true},
+			series("from the traffic", inkMain, chart.Line, direct),
+			series("from the queue's depth", inkSecond, chart.Line, inverted),
 			series("its interval", inkSecond, chart.Band, slices.Concat(low, high)),
-			series("critical scale", inkNow, chart.Rule, at(v.Trusted.CriticalScale, maybe.Float{}))),
+			series("the most harmful bursts", inkNow, chart.Rule, at(v.Trusted.CriticalScale, maybe.Float{}))),
 	}
 }
 
-func autocorrelation(_ View, d *report.Detail) figure {
+func autocorrelation(_ *View, d *report.Detail) figure {
 	points := plot(d.Autocorrelation, func(c report.Correlation) (x, y float64) { return c.Lag, c.Value })
 	return figure{
 		ID: "autocorrelation", Title: "Autocorrelation", Needs: needsPackets,
-		Caption: "The slower it falls, the longer bursts last, and the less a buffer helps.",
+		Caption: "How alike the traffic is to itself a lag later. The slower it falls, the longer bursts last, and the less a buffer helps.",
 		Drawing: draw(chart.Axis{Title: "Lag", Format: units.Seconds, Log: true}, chart.Axis{Title: "Correlation", Format: units.Number},
 			series("offered bytes", inkMain, chart.Line, points)),
 	}
 }
 
-func queueDepth(v View, d *report.Detail) figure {
+func queueDepth(v *View, d *report.Detail) figure {
 	return figure{
-		ID: "depth", Title: "Queue distribution", Needs: "It needs a prediction from packets, or samples of the queue's depth.",
+		ID: "depth", Title: "How full the queue gets", Needs: "It needs a prediction from packets, or samples of the queue's depth.",
 		Caption: "How often the queue holds at least this much.",
 		Drawing: draw(chart.Axis{Title: "Depth", Format: units.Size}, chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: rarest},
 			series("predicted", inkMain, chart.Line, tail(d.Queue)),
@@ -138,9 +141,9 @@ func queueDepth(v View, d *report.Detail) figure {
 	}
 }
 
-func delay(v View, _ *report.Detail) figure {
+func delay(v *View, _ *report.Detail) figure {
 	return figure{
-		ID: "delay", Title: "Delay distribution", Needs: needsPrediction,
+		ID: "delay", Title: "How long packets wait", Needs: needsPrediction,
 		Caption: "How many of the packets that get through take at least this long.",
 		Drawing: draw(chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds}, chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: rarest},
 			series("predicted", inkMain, chart.Line, tail(v.Trusted.DelayDistribution)),
@@ -149,7 +152,7 @@ func delay(v View, _ *report.Detail) figure {
 	}
 }
 
-func lossByBuffer(v View, d *report.Detail) figure {
+func lossByBuffer(v *View, d *report.Detail) figure {
 	points := plot(d.LossByBuffer, func(p report.BufferLoss) (x, y float64) { return p.Buffer, p.Loss })
 	return figure{
 		ID: "loss", Title: "Loss against buffer", Needs: needsPrediction,
@@ -161,7 +164,7 @@ func lossByBuffer(v View, d *report.Detail) figure {
 	}
 }
 
-func frontier(v View, d *report.Detail) figure {
+func frontier(v *View, d *report.Detail) figure {
 	// The rates that tiny buffers need would flatten the part that matters.
 	highest := 3 * max(v.Link.Rate.Or(math.Inf(1)), v.Trusted.RequiredRate.Or(0))
 	points := func(pairs []report.Pair) []chart.Point {
@@ -178,7 +181,7 @@ func frontier(v View, d *report.Detail) figure {
 	}
 }
 
-func timeline(v View, d *report.Detail) figure {
+func timeline(v *View, d *report.Detail) figure {
 	var points []chart.Point
 	var end float64
 	for _, p := range d.Timeline {
@@ -228,7 +231,7 @@ func timeAxis(title string, end float64) chart.Axis {
 }
 
 // lossAxis reaches two decades below the target, past which loss decides nothing.
-func lossAxis(v View) chart.Axis {
+func lossAxis(v *View) chart.Axis {
 	floor := math.Pow(10, math.Floor(math.Log10(v.Target.Loss)+1e-9)-2)
 	return chart.Axis{Title: "Loss", Format: share, Log: true, Floor: floor}
 }

@@ -19,9 +19,10 @@ var functions = template.FuncMap{
 	"style":  func() template.CSS { return template.CSS(style) },
 	"script": func() template.JS { return template.JS(script) },
 
-	"figures":     figures,
 	"badge":       badge,
 	"disciplines": report.DisciplineNames,
+	"orders":      func() []Order { return orders },
+	"meaning":     func(model string) string { return modelMeanings[model] },
 	"input":       func(name, label, hint string, f Field) input { return input{name, label, hint, f} },
 
 	"known":    maybe.Of,

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"html/template"
 	"io"
-	"slices"
 	"sync"
 
 	"github.com/losscast/losscast/internal/report"
@@ -46,24 +45,6 @@ type Agent struct {
 	Storage                   report.Storage
 }
 
-// List is the front page.
-type List struct {
-	Agent   *Agent
-	Reports []*report.Report
-}
-
-func (l List) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "list.html", l) }
-
-// WorstFirst returns the queues in the order that they need attention.
-func (l List) WorstFirst() []View {
-	queues := make([]View, len(l.Reports))
-	for i, r := range l.Reports {
-		queues[i] = view(r)
-	}
-	slices.SortFunc(queues, worseFirst)
-	return queues
-}
-
 // Queue is one queue's page.
 type Queue struct {
 	Agent   *Agent // nil for a saved file, which has no links, form or script
@@ -88,7 +69,7 @@ type Field struct {
 func (q Queue) Write(w io.Writer) error { return templates().ExecuteTemplate(w, "queue.html", q) }
 
 // View returns the report as the page shows it.
-func (q Queue) View() View { return view(q.Report) }
+func (q Queue) View() *View { return view(q.Report) }
 
 // Problem is a page that explains an error.
 type Problem struct {

@@ -2,8 +2,8 @@ package page
 
 import (
 	"cmp"
-	"math"
 	"slices"
+	"strings"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
@@ -31,23 +31,25 @@ func badge(state report.State) Badge { return cmp.Or(badges[state], Badge{"No st
 type View struct {
 	*report.Report
 	// Trusted is the report's prediction, or all unknown if it is not valid.
-	Trusted report.Prediction
+	Trusted *report.Prediction
+
+	figures map[string]figure // once they are drawn
 }
 
-func view(r *report.Report) View {
+func view(r *report.Report) *View {
 	if r.Valid() {
-		return View{r, r.Prediction}
+		return &View{Report: r, Trusted: &r.Prediction}
 	}
-	return View{Report: r}
+	return &View{Report: r, Trusted: &report.Prediction{}}
 }
 
 // quiet reports whether the queue lacks a prediction only because there is nothing to predict.
-func (v View) quiet() bool {
+func (v *View) quiet() bool {
 	return v.State == report.Unknown && !v.Valid() && v.Reason.Code == report.NoTraffic
 }
 
 // Badge returns the queue's badge.
-func (v View) Badge() Badge {
+func (v *View) Badge() Badge {
 	if v.quiet() {
 		return Badge{"Quiet", "unknown"}
 	}
@@ -56,7 +58,7 @@ func (v View) Badge() Badge {
 
 // Loss writes a predicted loss for a headline, where 7.3e-14 would claim a
 // precision that no window has.
-func (v View) Loss(loss maybe.Float) string {
+func (v *View) Loss(loss maybe.Float) string {
 	if loss.Below(rarest) && v.Target.Loss >= rarest {
 		return "<" + units.Percent(rarest)
 	}
@@ -65,8 +67,8 @@ func (v View) Loss(loss maybe.Float) string {
 
 // LossInterval writes the interval around a loss that was inferred from polls,
 // which is too wide to leave out of a headline. It returns "" for any other.
-func (v View) LossInterval() string {
-	p := &v.Trusted
+func (v *View) LossInterval() string {
+	p := v.Trusted
 	if p.Basis != "counters" && p.Basis != "depth" || p.Adaptive {
 		return ""
 	}
@@ -75,7 +77,7 @@ func (v View) LossInterval() string {
 
 // Answers returns the models' answers. Where the counters contradict them all, the
 // unfitted one stays, as the evidence for that.
-func (v View) Answers() map[string]report.Model {
+func (v *View) Answers() map[string]report.Model {
 	unfitted, ran := v.Models[report.Unfitted]
 	switch {
 	case v.Valid():
@@ -87,39 +89,44 @@ func (v View) Answers() map[string]report.Model {
 }
 
 // HasAQM reports whether all of the queue drops by delay, so that a larger buffer is no remedy.
-func (v View) HasAQM() bool { return v.Link.Discipline.Managed() }
+func (v *View) HasAQM() bool { return v.Link.Discipline.Managed() }
 
 // BufferAssumed reports whether nobody gave the buffer's size.
-func (v View) BufferAssumed() bool { return v.Link.BufferOrigin == report.AssumedOrigin }
+func (v *View) BufferAssumed() bool { return v.Link.BufferOrigin == report.AssumedOrigin }
 
 // Narrowing returns the notes that say what would narrow the intervals.
-func (v View) Narrowing() []report.Note {
+func (v *View) Narrowing() []report.Note {
 	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return n.Code != report.WeakEvidence })
 }
 
 // Caveats returns the other notes.
-func (v View) Caveats() []report.Note {
+func (v *View) Caveats() []report.Note {
 	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return n.Code == report.WeakEvidence })
 }
 
+// Mentions reports whether the verdict or a note uses a term, which the page must then explain.
+func (v *View) Mentions(term string) bool {
+	return strings.Contains(v.Verdict, term) || slices.ContainsFunc(v.Notes, func(n report.Note) bool { return strings.Contains(n.Text, term) })
+}
+
 // rank orders the queues by state. Quiet ones come last.
-func (v View) rank() int {
+func (v *View) rank() int {
 	if v.quiet() {
 		return len(report.States())
 	}
 	return slices.Index(report.States(), cmp.Or(v.State, report.Unknown))
 }
 
-// excess is the factor by which loss is above its target, or 1 if it is not.
-func (v View) excess() float64 {
-	return max(maybe.Of(max(v.Trusted.Loss.Or(0), v.Observed.Loss.Or(0))/v.Target.Loss).Or(1), 1)
+// worstLoss is the larger of the predicted loss and the observed.
+func (v *View) worstLoss() maybe.Float {
+	if v.Trusted.Loss.Above(v.Observed.Loss.Or(-1)) {
+		return v.Trusted.Loss
+	}
+	return v.Observed.Loss
 }
 
-func worseFirst(a, b View) int {
-	return cmp.Or(
-		cmp.Compare(a.rank(), b.rank()),
-		cmp.Compare(b.excess(), a.excess()),
-		cmp.Compare(a.Trusted.Headroom.Or(math.Inf(1)), b.Trusted.Headroom.Or(math.Inf(1))),
-		cmp.Compare(a.Queue, b.Queue),
-	)
-}
+// excess is the factor by which loss is above its target, or 1 if it is not.
+func (v *View) excess() float64 { return max(v.worstLoss().Times(1/v.Target.Loss).Or(1), 1) }
+
+// NobodyStandsOut reports whether culprits were looked for, and none was found.
+func (v *View) NobodyStandsOut() bool { return v.Culprits != nil && len(v.Culprits) == 0 }

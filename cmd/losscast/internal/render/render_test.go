@@ -76,3 +76,21 @@ func TestClassesAndUnfittedModel(t *testing.T) {
 	r.Reason = &report.Note{Code: report.Unexplained}
 	expect(t, Report(r), `1:10 pfifo +at risk +- +- +8%`, "unfitted +0.02%", "!^Prediction")
 }
+
+func TestCulprits(t *testing.T) {
+	r := queue(t, "fifo", report.Prediction{Loss: of(0.012), Headroom: of(0.6)})
+	r.State, r.Detail = report.Losing, &report.Detail{Bursts: []report.Burst{{Lost: 5000}}}
+	expect(t, Report(r), "!--flows") // polls have no flows to sample
+	r.Traffic.PeakRate = of(9e6)
+	expect(t, Report(r), "with --flows", "!Culprits|senders|who was")
+
+	camera := report.Share{Party: report.Party{Source: "192.0.2.7"}, Bytes: 4e6, Error: 1e5, Ratio: 0.04}
+	rough := report.Share{Party: report.Party{Source: "2001:db8::9"}, Bytes: 1e6, Error: 2e5, Ratio: 0.01}
+	r.Culprits, r.Senders = []report.Culprit{}, []report.Share{camera, rough}
+	expect(t, Report(r), "Nobody stands out", `192.0.2.7 +4 MB +4%$`, `2001:db8::9 +1 MB +1% ± 0.2%$`, "!--flows")
+
+	r.Culprits = []report.Culprit{{Share: camera, LossIfPaced: of(0.0001), HeadroomIfPaced: of(1.4)}, {Share: rough}}
+	r.Detail.Bursts[0].Parties = &r.Senders
+	expect(t, Report(r), `as it is +1.2% +0.6\n +192.0.2.7 +4% +0.01% +1.4\n +2001:db8::9 +1% ± 0.2% +- +-$`,
+		`who was in it\n.* 5 kB +192.0.2.7 4%, 2001:db8::9 1% ± 0.2%$`, "!Nobody|--flows")
+}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -23,9 +24,11 @@ func Report(r *report.Report) string {
 	if r.Valid() {
 		p.prediction(r)
 		p.remedies(r)
+		p.culprits(r)
 	}
 	p.classes(r)
 	p.notes(r.Notes)
+	p.senders(r)
 	if r.Detail != nil {
 		p.bursts(r.Detail.Bursts)
 		p.timeline(r.Detail.Timeline)
@@ -67,13 +70,17 @@ func (p *page) bursts(bursts []report.Burst) {
 		return
 	}
 	p.heading("Worst bursts")
-	p.row("at", "lasting", "peak rate", "queue", "lost")
+	var who string
+	if slices.ContainsFunc(bursts, func(b report.Burst) bool { return b.Parties != nil }) {
+		who = "who was in it"
+	}
+	p.row("at", "lasting", "peak rate", "queue", "lost", who)
 	for _, b := range bursts {
 		at := fmt.Sprintf("%.3f s", b.Offset)
 		if !b.At.IsZero() {
 			at = b.At.UTC().Format("2006-01-02 15:04:05.000Z")
 		}
-		p.row(at, units.Seconds(b.Duration), units.Rate(b.PeakRate), units.Size(b.PeakQueue), units.Size(b.Lost))
+		p.row(at, units.Seconds(b.Duration), units.Rate(b.PeakRate), units.Size(b.PeakQueue), units.Size(b.Lost), parties(b))
 	}
 }
 
