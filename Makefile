@@ -7,7 +7,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 NFPM := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
 BUILD_PACKAGES := gcc libc6-dev libpcap-dev
-TEST_PACKAGES := iproute2 ethtool tcpdump tshark snmp snmpd snmpsim prometheus chromium \
+TEST_PACKAGES := iproute2 nftables ethtool tcpdump tshark snmp snmpd snmpsim prometheus chromium \
 	zstd lz4 xz-utils bzip2 systemd util-linux
 
 # What `make` fetched comes first. sudo drops /usr/local/go from the PATH, and Debian gives users no sbin.

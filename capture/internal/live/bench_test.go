@@ -103,6 +103,39 @@ func runTcpdump(b *testing.B, ns *testnet.Namespace, flood testnet.Flood, c *cos
 	c.dropped += dropped
 }
 
+// What flows cost a capture's process under a flood that passes NAT. The runs take turns.
+func BenchmarkFlowsUnderAFlood(b *testing.B) {
+	for _, method := range []config.Method{config.EBPF, config.Pcap} {
+		b.Run(string(method), func(b *testing.B) {
+			router, flood := fastestFlood(b, 64)
+			router.Masquerade()
+			flood.Duration = 2 * time.Second
+			var costs [2]cost
+			var resident [2]float64
+			rounds := 3 * b.N
+			for range rounds {
+				plain := liveSpec(method, "lan", config.In)
+				for i, spec := range []Spec{plain, withFlows(plain)} {
+					c, process := startProcess(b, router.Middle, nil, spec)
+					c.settle()
+					costs[i].spend(b, process, flood)
+					costs[i].dropped += int(c.settle().Missed)
+					resident[i] = max(resident[i], residentBytes(b, process))
+					c.stop()
+				}
+			}
+			seconds := float64(rounds) * flood.Duration.Seconds()
+			b.ReportMetric(0, "ns/op")
+			b.ReportMetric(float64(costs[1].sent)/seconds, "packets/s")
+			b.ReportMetric(100*costs[0].cpu.Seconds()/seconds, "plain-%core")
+			b.ReportMetric(100*costs[1].cpu.Seconds()/seconds, "%core")
+			b.ReportMetric((resident[1]-resident[0])/1e6, "added-MB")
+			costs[0].report(b, "plain-")
+			costs[1].report(b, "")
+		})
+	}
+}
+
 // The cost in user space of 64 eBPF counters with every slot in use, and the time that it takes to stop them.
 func BenchmarkSixtyFourCounters(b *testing.B) {
 	router := quietRouter(b)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/losscast/losscast/capture/internal/frame"
 	"github.com/losscast/losscast/capture/internal/live/counter"
 	"github.com/losscast/losscast/capture/internal/live/iface"
 	"github.com/losscast/losscast/config"
@@ -22,7 +23,7 @@ type counterSource struct {
 }
 
 // openCounter counts what goes out at the given hook, which is Egress or Sent.
-func openCounter(spec Spec, watch *iface.Watch, out counter.Hook) (liveSource, error) {
+func openCounter(spec Spec, watch *iface.Watch, flows *flowFeed, out counter.Hook) (liveSource, error) {
 	if needsPcap(spec) {
 		return nil, errors.New("filter, promiscuous and erspan need `method: pcap`")
 	}
@@ -33,10 +34,20 @@ func openCounter(spec Spec, watch *iface.Watch, out counter.Hook) (liveSource, e
 	case spec.Direction == config.Both && !watch.Loopback: // where each packet passes both hooks
 		hooks = append(hooks, counter.Ingress)
 	}
-	c, err := counter.Open(counter.Options{
+	options := counter.Options{
 		Interface: watch.Index, Ethernet: watch.Ethernet, Hooks: hooks, Slot: spec.Slot, Overhead: spec.Overhead, Framing: spec.Framing,
 		Clsact: spec.Method == config.Clsact,
-	})
+	}
+	if flows != nil {
+		link := frame.Raw
+		if watch.Ethernet {
+			link = frame.Ethernet
+		}
+		options.Drawn = func(s counter.Sample) {
+			flows.add(s.At, frame.Frame{Link: link, Header: s.Header, Length: s.Length}, s.Bytes, s.Weight)
+		}
+	}
+	c, err := counter.Open(options)
 	if err != nil {
 		return nil, err
 	}
@@ -44,7 +55,9 @@ func openCounter(spec Spec, watch *iface.Watch, out counter.Hook) (liveSource, e
 }
 
 func (s *counterSource) read(deadline time.Duration) (Batch, error) {
-	time.Sleep(deadline - clock.Now())
+	if err := s.counter.Wait(deadline); err != nil {
+		return Batch{}, err
+	}
 	first := s.next
 	s.next = max(first, int64((clock.Now()-counterLag)/s.slot))
 	counts, intact := s.counter.Read(first, s.next)

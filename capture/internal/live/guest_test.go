@@ -20,12 +20,16 @@ func TestInGuestWithoutTCX(t *testing.T) {
 			testenv.Skip(t, "the guest's kernel has TCX")
 		}
 		ebpfOnly = true
+		leavesConntrackUnloaded(t)
 		// Each waits for its own parallel subtests. Together they would stall each other on the one CPU.
 		for name, test := range map[string]func(*testing.T){
-			"directions": TestLiveCountsEachDirection,
-			"GSO":        TestLiveCountsAGSOPacketAsItsFrames,
-			"arrivals":   countsTheArrivalsOfItsOwnQueueAlone,
-			"fallbacks":  fallsBackAndSaysWhy,
+			"directions":    TestLiveCountsEachDirection,
+			"GSO":           TestLiveCountsAGSOPacketAsItsFrames,
+			"arrivals":      countsTheArrivalsOfItsOwnQueueAlone,
+			"flows":         TestFlowsAreSampledAsTheSlotsCount,
+			"NAT":           TestFlowsNameTheHostBehindNAT,
+			"flows' rights": TestFlowsWithTheServicesRights,
+			"fallbacks":     fallsBackAndSaysWhy,
 		} {
 			t.Run(name, func(t *testing.T) { t.Run("alone", test) })
 		}

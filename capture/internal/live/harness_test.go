@@ -37,9 +37,16 @@ func TestMain(m *testing.M) {
 	defer stop()
 	var captures sync.WaitGroup
 	for i, spec := range specs {
+		if spec.Flows != nil {
+			spec = withFlows(spec) // JSON keeps only that there was a reservoir
+			specs[i] = spec
+		}
 		captures.Go(func() { Run(ctx, spec, printer{mute: i > 0}) })
 	}
 	captures.Wait()
+	if specs[0].Flows != nil {
+		_ = json.NewEncoder(os.Stdout).Encode(event{Hosts: bytesByHosts(specs[0])})
+	}
 }
 
 // event is a call to a sink, in a form that can leave a process.
@@ -49,6 +56,7 @@ type event struct {
 	Buffers, LargestBuffer, Charged uint64
 	Busy                            []int64 `json:"-"` // the slots with bytes
 	State                           *stateEvent
+	Hosts                           map[string]float64 `json:",omitempty"` // of bytesByHosts, when a process ends
 }
 
 type stateEvent struct {

@@ -48,6 +48,10 @@ func Run(ctx context.Context, spec Spec, sink Sink) {
 		spec.Method = config.Pcap
 	}
 	l := live{spec: spec, sink: sink, retry: firstRetry}
+	if spec.Flows != nil {
+		l.flows = newFlowFeed(spec)
+		defer l.flows.close()
+	}
 	for ctx.Err() == nil {
 		state := l.attempt(ctx)
 		if state.Err == nil || errors.Is(state.Err, errGap) || errors.Is(state.Err, iface.ErrLostTrack) {
@@ -65,6 +69,7 @@ func needsPcap(spec Spec) bool { return spec.Filter != "" || spec.Promiscuous ||
 type live struct {
 	spec      Spec
 	sink      Sink
+	flows     *flowFeed // nil without Spec.Flows
 	retry     time.Duration
 	announced string
 }
@@ -76,18 +81,21 @@ func (l *live) attempt(ctx context.Context) State {
 		return stateOf(l.spec, l.spec.Method, err)
 	}
 	defer watch.Close()
-	source, state := open(l.spec, watch)
+	source, state := open(l.spec, watch, l.flows)
 	if state.Err != nil {
 		return state
 	}
 	defer source.close()
 	opened := clock.Now()
 	l.announce(state)
-	state.Err = l.pump(ctx, watch, source, opened)
+	state.Err = l.pump(ctx, watch, source, state, opened)
 	return state
 }
 
 func (l *live) announce(state State) {
+	if l.flows != nil && state.Err == nil {
+		state.Fallback = l.flows.addShortfall(state.Fallback)
+	}
 	// Errors are made anew on each attempt, so only their words can be compared.
 	if words := fmt.Sprint(state); words != l.announced {
 		l.announced = words
@@ -96,7 +104,7 @@ func (l *live) announce(state State) {
 }
 
 // pump hands on each batch once it knows that the link was up, and the process awake, throughout.
-func (l *live) pump(ctx context.Context, watch *iface.Watch, source liveSource, last time.Duration) error {
+func (l *live) pump(ctx context.Context, watch *iface.Watch, source liveSource, state State, last time.Duration) error {
 	for ctx.Err() == nil {
 		// All captures share their deadlines, so that the process wakes once for them.
 		batch, readErr := source.read(clock.Now().Truncate(batchInterval) + batchInterval)
@@ -113,6 +121,10 @@ func (l *live) pump(ctx context.Context, watch *iface.Watch, source liveSource, 
 			return errGap
 		}
 		last, l.retry = now, firstRetry
+		if l.flows != nil {
+			l.flows.sampler.Flush()
+			l.announce(state)
+		}
 		l.sink.Count(batch)
 	}
 	return nil

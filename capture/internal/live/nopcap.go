@@ -18,4 +18,4 @@ func CheckFilter(filter string) error {
 	return errNoPcap
 }
 
-func openSniffer(Spec, *iface.Watch) (liveSource, error) { return nil, errNoPcap }
+func openSniffer(Spec, *iface.Watch, *flowFeed) (liveSource, error) { return nil, errNoPcap }

@@ -30,12 +30,12 @@ const (
 
 // open opens the best source that the method allows and the host offers. It tries, in
 // turn, eBPF, eBPF behind the qdisc, libpcap, and leaving the queue to its polls.
-func open(spec Spec, watch *iface.Watch) (liveSource, State) {
+func open(spec Spec, watch *iface.Watch, flows *flowFeed) (liveSource, State) {
 	if spec.Method == config.Pcap {
-		source, err := openSniffer(spec, watch)
+		source, err := openSniffer(spec, watch, flows)
 		return source, stateOf(spec, config.Pcap, withFix(err, pcapRights))
 	}
-	source, err := openCounter(spec, watch, counter.Egress)
+	source, err := openCounter(spec, watch, flows, counter.Egress)
 	if err == nil {
 		return source, stateOf(spec, spec.Method, nil)
 	}
@@ -43,14 +43,14 @@ func open(spec Spec, watch *iface.Watch) (liveSource, State) {
 	why := withFix(err, rights)
 	if noEgress, ok := errors.AsType[*counter.NoEgressError](err); ok {
 		why = explain(noEgress)
-		if source, err := openCounter(spec, watch, counter.Sent); err == nil {
+		if source, err := openCounter(spec, watch, flows, counter.Sent); err == nil {
 			return source, State{Method: config.EBPF, Departures: true, Fallback: fmt.Sprintf("the counter %s, because %v", departuresCost, why)}
 		}
 	} else if spec.Method != config.Auto {
 		return nil, stateOf(spec, spec.Method, why)
 	}
 
-	source, pcapErr := openSniffer(spec, watch)
+	source, pcapErr := openSniffer(spec, watch, flows)
 	switch {
 	case pcapErr == nil:
 		state := stateOf(spec, config.Pcap, nil)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/losscast/losscast/capture/internal/frame"
+	"github.com/losscast/losscast/capture/internal/live/counter"
 	"github.com/losscast/losscast/capture/internal/live/iface"
 	"github.com/losscast/losscast/capture/internal/live/sniff"
 	"github.com/losscast/losscast/config"
@@ -31,9 +32,11 @@ type snifferSource struct {
 	wall   wallClock
 	bins   *openSlots
 	mirror *liveMirror // nil unless the interface is fed by one
+	flows  *flowFeed   // nil without Spec.Flows
+	draw   counter.Draw
 }
 
-func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
+func openSniffer(spec Spec, watch *iface.Watch, flows *flowFeed) (liveSource, error) {
 	options := sniff.Options{
 		Interface: spec.Interface, Filter: spec.Filter, Promiscuous: spec.Promiscuous,
 		// On loopback a packet goes both ways, and libpcap shows it only coming in.
@@ -41,7 +44,7 @@ func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
 		Out: spec.Direction != config.In && !watch.Loopback,
 	}
 	mirror := newLiveMirror(spec)
-	if mirror == nil {
+	if mirror == nil && flows == nil {
 		options.PlainUpTo = watch.MTU + ethernetHeader
 	}
 	handle, err := sniff.Open(options)
@@ -53,6 +56,7 @@ func openSniffer(spec Spec, watch *iface.Watch) (liveSource, error) {
 		watch:  watch,
 		sizer:  frame.Sizer{MTU: watch.MTU, Overhead: spec.Overhead},
 		mirror: mirror,
+		flows:  flows,
 		wall:   newWallClock(readWallOffset),
 		bins:   newOpenSlots(spec, nextWholeSlot(spec.Slot), openSpan),
 	}, nil
@@ -104,18 +108,30 @@ func (s *snifferSource) binUntil(deadline time.Duration) (seen time.Duration, er
 	return min(seen, deadline), nil
 }
 
-func (s *snifferSource) binMirrored(packets []sniff.Packet) {
+// binWithHeaders is for mirrors and flows, which may look into any packet.
+func (s *snifferSource) binWithHeaders(packets []sniff.Packet) {
 	for i, packet := range packets {
-		f := frame.Frame{Link: s.handle.Link, Header: s.handle.Header(i), Length: int(packet.Length)}
-		if f, counts := s.mirror.original(packet.Stamp, f); counts {
-			s.bins.add(s.wall.monotonic(packet.Stamp), s.sizer.Size(f.Link, f.Header, f.Length))
+		f, counts := frame.Frame{Link: s.handle.Link, Header: s.handle.Header(i), Length: int(packet.Length)}, true
+		if s.mirror != nil {
+			f, counts = s.mirror.original(packet.Stamp, f)
+		}
+		if !counts {
+			continue
+		}
+		at, wire := s.wall.monotonic(packet.Stamp), s.sizer.Size(f.Link, f.Header, f.Length)
+		s.bins.add(at, wire)
+		if s.flows == nil || !s.bins.holds(at) {
+			continue
+		}
+		if weight := s.draw.Weight(at, wire.Bytes); weight > 0 {
+			s.flows.add(at, f, wire.Bytes, weight)
 		}
 	}
 }
 
 func (s *snifferSource) bin(packets []sniff.Packet) {
-	if s.mirror != nil {
-		s.binMirrored(packets)
+	if s.mirror != nil || s.flows != nil {
+		s.binWithHeaders(packets)
 		return
 	}
 	for i, packet := range packets {

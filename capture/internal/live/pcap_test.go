@@ -158,6 +158,43 @@ func TestPcapMendsCutAndLostERSPAN(t *testing.T) {
 	}
 }
 
+func TestFlowsOfAMirrorAreTheInnerPacketsUntranslated(t *testing.T) {
+	t.Parallel()
+	router := quietRouter(t)
+	router.Masquerade()
+	remote, local := withFlows(liveSpec(config.Auto, "lan", config.In)), withFlows(liveSpec(config.Auto, "wan", config.Out))
+	remote.ERSPAN, local.Promiscuous = true, true
+	captures := []*running{startLive(t, router.Middle, remote), startLive(t, router.Middle, local)}
+	settleAll(captures...)
+	inner := udpPacket(1000)
+	copy(inner[12:], []byte{203, 0, 113, 7, 203, 0, 113, 8})
+	headers := []byte{0x10, 0, 0x88, 0xbe, 0, 0, 0, 1, 0x10, 0, 4, 1, 0, 0, 0, 0}
+	inject(t, router.Client, ethernetFrame(ipPacket(unix.IPPROTO_GRE, slices.Concat(headers, ethernetFrame(inner)[:128]))))
+	sendFlood(t, upstream(router, 1, 500))
+	settleAll(captures...)
+	expectHosts(t, bytesByHosts(remote), map[string]float64{"203.0.113.7>203.0.113.8": 1014})
+	expectHosts(t, bytesByHosts(local), map[string]float64{testnet.WANAddress + ">" + testnet.ServerAddress: 500})
+}
+
+func TestFlowsSayWhenConntrackCannotBeAsked(t *testing.T) {
+	t.Parallel()
+	router := quietRouter(t)
+	c, _ := startProcess(t, router.Middle, nobodyWith(unix.CAP_NET_RAW), withFlows(liveSpec(config.Pcap, "lan", config.In)))
+	c.settle()
+	sendFlood(t, upstream(router, 1, 500))
+	c.settle()
+	if state := c.awaitState(""); state.Fallback != "" {
+		t.Errorf("with conntrack not in use: %s", state.Fallback)
+	}
+	router.Masquerade()
+	sendFlood(t, upstream(router, 1, 500))
+	c.settle()
+	if state := c.awaitState(""); !strings.Contains(state.Fallback, "CAP_NET_ADMIN") || !strings.Contains(state.Fallback, "setcap") {
+		t.Errorf("state %+v, want the fix", state)
+	}
+	c.expect(2, 1000)
+}
+
 func TestPcapFollowsTheMTU(t *testing.T) {
 	t.Parallel()
 	router := quietRouter(t)
@@ -193,7 +230,7 @@ func openBareSniffer(tb testing.TB, ns *testnet.Namespace, spec Spec) *snifferSo
 			return err
 		}
 		defer watch.Close()
-		source, err = openSniffer(spec, watch)
+		source, err = openSniffer(spec, watch, nil)
 		return err
 	}
 	testenv.Eventually(tb, patience, func() error { return ns.Do(open) }) // a new link takes a moment to have a carrier

@@ -44,8 +44,13 @@ func newOpenSlots(spec Spec, start int64, span time.Duration) *openSlots {
 	}
 }
 
+// holds reports whether the packet that was last added, at the given time, found its slot open.
+func (o *openSlots) holds(at time.Duration) bool {
+	return o.current != nil && uint64(at-o.from) < uint64(o.slot)
+}
+
 func (o *openSlots) add(at time.Duration, wire frame.Wire) {
-	if (o.current == nil || uint64(at-o.from) >= uint64(o.slot)) && !o.seek(at) {
+	if !o.holds(at) && !o.seek(at) {
 		return
 	}
 	o.current.bytes += uint64(wire.Bytes)

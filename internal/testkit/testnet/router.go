@@ -2,7 +2,10 @@ package testnet
 
 import (
 	"encoding/json"
+	"fmt"
 	"testing"
+
+	"github.com/losscast/losscast/internal/testkit/testenv"
 )
 
 // The router's queue, and the addresses on either side of it.
@@ -13,6 +16,7 @@ const (
 	Buffer = 48000 + Burst // a tbf absorbs its limit plus its burst
 
 	ClientAddress = "192.0.2.2"
+	WANAddress    = "198.51.100.1"
 	ServerAddress = "198.51.100.2"
 )
 
@@ -43,9 +47,22 @@ func NewRouterAround(middle *Namespace) *Router {
 // ConnectWAN makes the wan link, which a test may have deleted.
 func (r *Router) ConnectWAN() {
 	r.Middle.tb.Helper()
-	Connect(End{r.Server, "eth0", ServerAddress + "/24"}, End{r.Middle, "wan", "198.51.100.1/24"})
-	r.Server.Run("ip route add default via 198.51.100.1")
+	Connect(End{r.Server, "eth0", ServerAddress + "/24"}, End{r.Middle, "wan", WANAddress + "/24"})
+	r.Server.Run("ip route add default via " + WANAddress)
 	r.Middle.Run("tc qdisc add dev wan root " + Qdisc)
+}
+
+// Masquerade makes what leaves by wan come from WANAddress.
+func (r *Router) Masquerade() {
+	r.Middle.tb.Helper()
+	r.Middle.NAT("postrouting", "oifname wan masquerade")
+}
+
+// NAT adds a rule of nftables at a hook, which is prerouting or postrouting.
+func (ns *Namespace) NAT(hook, rule string) {
+	ns.tb.Helper()
+	testenv.NeedTools(ns.tb, "nft")
+	ns.Run(fmt.Sprintf("nft add table inet nat ; add chain inet nat %[1]s { type nat hook %[1]s priority 0 ; } ; add rule inet nat %[1]s %s", hook, rule))
 }
 
 // QdiscStats is the kernel's own account of a qdisc. Bytes and Packets are those sent.

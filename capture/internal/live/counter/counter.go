@@ -1,6 +1,6 @@
 // Package counter counts an interface's bytes per time slot inside the kernel,
-// with an eBPF program. No packet reaches user space, so reading costs the same
-// at any packet rate. It needs Linux 5.8.
+// with an eBPF program. Unless a sample is asked for, no packet reaches user space,
+// so reading costs the same at any packet rate. It needs Linux 5.8.
 package counter
 
 import (
@@ -15,6 +15,7 @@ import (
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
+	"github.com/losscast/losscast/internal/clock"
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -49,6 +50,9 @@ type Options struct {
 	Overhead  int // bytes added to each frame
 	Framing   report.Framing
 
+	// Drawn, unless it is nil, is called by Wait for each packet that the rule of Draw picks.
+	Drawn func(Sample)
+
 	// Clsact attaches tc filters at Ingress and Egress. They need the interface's one
 	// ingress qdisc and its first priority, which other programs may want.
 	Clsact bool
@@ -67,6 +71,7 @@ type Counts struct {
 // Counter is an attached counter. It is not safe for concurrent use.
 type Counter struct {
 	ring        *ring
+	samples     *samples // nil without Options.Drawn
 	overhead    int64
 	attachments []attachment
 	bytes       []uint64
@@ -100,8 +105,14 @@ func open(options Options, attach attachFunc) (*Counter, error) {
 		return nil, plainly("creating the eBPF map", err)
 	}
 	c := &Counter{ring: ring, overhead: int64(options.Overhead)}
+	if options.Drawn != nil {
+		c.samples, err = newSamples(options.Drawn, c.overhead)
+		if err != nil {
+			return nil, errors.Join(plainly("creating the eBPF maps for flows", err), c.Close())
+		}
+	}
 	for _, hook := range options.Hooks {
-		p := program{ring: ring, hook: hook, index: options.Interface, clockOffset: offset, framing: options.Framing}
+		p := program{ring: ring, samples: c.samples, hook: hook, index: options.Interface, clockOffset: offset, framing: options.Framing}
 		if options.Ethernet {
 			p.linkHeader = ethernetHeader
 		}
@@ -124,6 +135,15 @@ func plainly(doing string, err error) error {
 		return fmt.Errorf("%s: %w", doing, os.ErrPermission)
 	}
 	return fmt.Errorf("%s: %w", doing, err)
+}
+
+// Wait returns when the monotonic clock reaches deadline. Meanwhile it hands on the packets that are drawn.
+func (c *Counter) Wait(deadline time.Duration) error {
+	if c.samples != nil {
+		return c.samples.readUntil(deadline)
+	}
+	time.Sleep(deadline - clock.Now())
+	return nil
 }
 
 // Read returns the slots from first up to end, which must all be over. It
@@ -155,6 +175,9 @@ func (c *Counter) Close() (err error) {
 		err = errors.Join(err, attached.detach())
 	}
 	c.ring.close()
+	if c.samples != nil {
+		c.samples.close()
+	}
 	return err
 }
 

@@ -25,16 +25,39 @@ type counterCell struct {
 	Responsive    uint64
 }
 
+type counterSample struct {
+	_         structs.HostLayout
+	Header    [128]uint8
+	At        int64
+	TickBytes uint64
+	Bytes     uint32
+	Frames    uint16
+	Captured  uint16
+}
+
+type counterTick struct {
+	_      structs.HostLayout
+	Number uint64
+	Bytes  uint64
+	Phase  uint32
+	_      [4]byte
+}
+
 // Names of all BPF objects in the ELF.
 //
 // Used for safe lookups in a Collection or CollectionSpec.
 const (
-	counterMapLosscastRing    = "losscast_ring"
-	counterMapLosscastTable   = "losscast_table"
-	counterProgLosscast       = "losscast"
-	counterProgLosscastChoose = "losscast_choose"
-	counterProgLosscastSocket = "losscast_socket"
-	counterProgLosscastTraced = "losscast_traced"
+	counterMapLosscastDrawn        = "losscast_drawn"
+	counterMapLosscastRing         = "losscast_ring"
+	counterMapLosscastTable        = "losscast_table"
+	counterMapLosscastTicks        = "losscast_ticks"
+	counterProgLosscast            = "losscast"
+	counterProgLosscastChoose      = "losscast_choose"
+	counterProgLosscastFlows       = "losscast_flows"
+	counterProgLosscastSocket      = "losscast_socket"
+	counterProgLosscastSocketFlows = "losscast_socket_flows"
+	counterProgLosscastTraced      = "losscast_traced"
+	counterProgLosscastTracedFlows = "losscast_traced_flows"
 )
 
 // loadCounter returns the embedded CollectionSpec for counter.
@@ -79,18 +102,23 @@ type counterSpecs struct {
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type counterProgramSpecs struct {
-	Losscast       *ebpf.ProgramSpec `ebpf:"losscast"`
-	LosscastChoose *ebpf.ProgramSpec `ebpf:"losscast_choose"`
-	LosscastSocket *ebpf.ProgramSpec `ebpf:"losscast_socket"`
-	LosscastTraced *ebpf.ProgramSpec `ebpf:"losscast_traced"`
+	Losscast            *ebpf.ProgramSpec `ebpf:"losscast"`
+	LosscastChoose      *ebpf.ProgramSpec `ebpf:"losscast_choose"`
+	LosscastFlows       *ebpf.ProgramSpec `ebpf:"losscast_flows"`
+	LosscastSocket      *ebpf.ProgramSpec `ebpf:"losscast_socket"`
+	LosscastSocketFlows *ebpf.ProgramSpec `ebpf:"losscast_socket_flows"`
+	LosscastTraced      *ebpf.ProgramSpec `ebpf:"losscast_traced"`
+	LosscastTracedFlows *ebpf.ProgramSpec `ebpf:"losscast_traced_flows"`
 }
 
 // counterMapSpecs contains maps before they are loaded into the kernel.
 //
 // It can be passed ebpf.CollectionSpec.Assign.
 type counterMapSpecs struct {
+	LosscastDrawn *ebpf.MapSpec `ebpf:"losscast_drawn"`
 	LosscastRing  *ebpf.MapSpec `ebpf:"losscast_ring"`
 	LosscastTable *ebpf.MapSpec `ebpf:"losscast_table"`
+	LosscastTicks *ebpf.MapSpec `ebpf:"losscast_ticks"`
 }
 
 // counterVariableSpecs contains global variables before they are loaded into the kernel.
@@ -119,14 +147,18 @@ func (o *counterObjects) Close() error {
 //
 // It can be passed to loadCounterObjects or ebpf.CollectionSpec.LoadAndAssign.
 type counterMaps struct {
+	LosscastDrawn *ebpf.Map `ebpf:"losscast_drawn"`
 	LosscastRing  *ebpf.Map `ebpf:"losscast_ring"`
 	LosscastTable *ebpf.Map `ebpf:"losscast_table"`
+	LosscastTicks *ebpf.Map `ebpf:"losscast_ticks"`
 }
 
 func (m *counterMaps) Close() error {
 	return _CounterClose(
+		m.LosscastDrawn,
 		m.LosscastRing,
 		m.LosscastTable,
+		m.LosscastTicks,
 	)
 }
 
@@ -140,18 +172,24 @@ type counterVariables struct {
 //
 // It can be passed to loadCounterObjects or ebpf.CollectionSpec.LoadAndAssign.
 type counterPrograms struct {
-	Losscast       *ebpf.Program `ebpf:"losscast"`
-	LosscastChoose *ebpf.Program `ebpf:"losscast_choose"`
-	LosscastSocket *ebpf.Program `ebpf:"losscast_socket"`
-	LosscastTraced *ebpf.Program `ebpf:"losscast_traced"`
+	Losscast            *ebpf.Program `ebpf:"losscast"`
+	LosscastChoose      *ebpf.Program `ebpf:"losscast_choose"`
+	LosscastFlows       *ebpf.Program `ebpf:"losscast_flows"`
+	LosscastSocket      *ebpf.Program `ebpf:"losscast_socket"`
+	LosscastSocketFlows *ebpf.Program `ebpf:"losscast_socket_flows"`
+	LosscastTraced      *ebpf.Program `ebpf:"losscast_traced"`
+	LosscastTracedFlows *ebpf.Program `ebpf:"losscast_traced_flows"`
 }
 
 func (p *counterPrograms) Close() error {
 	return _CounterClose(
 		p.Losscast,
 		p.LosscastChoose,
+		p.LosscastFlows,
 		p.LosscastSocket,
+		p.LosscastSocketFlows,
 		p.LosscastTraced,
+		p.LosscastTracedFlows,
 	)
 }
 

@@ -15,6 +15,7 @@ const ethernetHeader = 14
 // program holds the settings of bpf/counter.c for one hook.
 type program struct {
 	ring        *ring
+	samples     *samples // nil if no packets are drawn
 	hook        Hook
 	index       int    // of the interface
 	namespace   uint64 // the inode of its network namespace, for the tracepoint alone
@@ -30,7 +31,7 @@ func flag(set bool) int64 {
 	return 0
 }
 
-// spec returns one of the programs, with its settings and its ring filled in.
+// spec returns one of the programs, or its twin that draws packets, with its settings and its maps filled in.
 func (p program) spec(name string) (*ebpf.ProgramSpec, error) {
 	collection, err := loadCounter()
 	if err != nil {
@@ -42,11 +43,20 @@ func (p program) spec(name string) (*ebpf.ProgramSpec, error) {
 		"framed": flag(p.framing != report.Framing{}), "atm": flag(p.framing.Cells == report.ATM), "ptm": flag(p.framing.Cells == report.PTM),
 		"overhead": int64(math.Round(p.framing.Overhead)), "mpu": int64(math.Round(max(p.framing.MPU, 0))),
 	}
+	if p.samples != nil {
+		settings["draws"] = p.samples.draws
+		name += "_flows"
+	}
 	spec := collection.Programs[name]
 	for i, instruction := range spec.Instructions {
 		if value, isSetting := settings[instruction.Reference()]; isSetting {
 			spec.Instructions[i] = instruction.WithReference("")
 			spec.Instructions[i].Constant = value
+		}
+	}
+	if p.samples != nil {
+		if err := p.samples.associate(spec.Instructions); err != nil {
+			return nil, err
 		}
 	}
 	return spec, spec.Instructions.AssociateMap(counterMapLosscastRing, p.ring.array)

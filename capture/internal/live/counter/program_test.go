@@ -26,13 +26,18 @@ const verdictNext = -1
 // unattached returns a counter, and its program for the kernel's test harness to run.
 func unattached(tb testing.TB, slot time.Duration, hook Hook, framing report.Framing) (*Counter, *ebpf.Program) {
 	testenv.NeedRoot(tb)
+	return loadWithRing(tb, slot, program{hook: hook, framing: framing})
+}
+
+func loadWithRing(tb testing.TB, slot time.Duration, p program) (*Counter, *ebpf.Program) {
 	ring, err := newRing(slot)
 	must(tb, err)
 	tb.Cleanup(ring.close)
-	loaded, err := program{ring: ring, hook: hook, linkHeader: 14, framing: framing}.load(counterProgLosscast)
+	p.ring, p.linkHeader = ring, ethernetHeader
+	loaded, err := p.load(counterProgLosscast)
 	must(tb, err)
 	tb.Cleanup(func() { _ = loaded.Close() })
-	return &Counter{ring: ring}, loaded
+	return &Counter{ring: ring, samples: p.samples}, loaded
 }
 
 // packet has the given bytes of IP and transport headers, then a payload.
@@ -163,7 +168,7 @@ func simplestCounter(b *testing.B) *ebpf.Program {
 
 // dropPerfmon makes this thread's programs those of the service, which the
 // kernel hardens against speculation. The thread ends with the goroutine.
-func dropPerfmon(b *testing.B) {
+func dropPerfmon(b testing.TB) {
 	runtime.LockOSThread()
 	header, sets := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, [2]unix.CapUserData{}
 	must(b, unix.Capget(&header, &sets[0]))

@@ -55,10 +55,7 @@ func newRing(slot time.Duration) (*ring, error) {
 		Name: objectName, Type: ebpf.Array, Flags: unix.BPF_F_MMAPABLE,
 		KeySize: 4, ValueSize: uint32(cellSize), MaxEntries: uint32(cpus * r.length),
 	}
-	r.array, err = ebpf.NewMap(spec)
-	if errors.Is(err, unix.EPERM) && liftMemoryLockLimit() == nil {
-		r.array, err = ebpf.NewMap(spec)
-	}
+	r.array, err = newMap(spec)
 	if err != nil {
 		return nil, err
 	}
@@ -70,6 +67,14 @@ func newRing(slot time.Duration) (*ring, error) {
 	}
 	r.cells = unsafe.Slice((*cell)(unsafe.Pointer(&r.memory[0])), cpus*r.length)
 	return r, nil
+}
+
+func newMap(spec *ebpf.MapSpec) (*ebpf.Map, error) {
+	made, err := ebpf.NewMap(spec)
+	if errors.Is(err, unix.EPERM) && liftMemoryLockLimit() == nil {
+		return ebpf.NewMap(spec)
+	}
+	return made, err
 }
 
 // liftMemoryLockLimit is for kernels before 5.11, which charge eBPF to that limit.

@@ -40,6 +40,10 @@
 #define ATM SETTING(atm)
 #define PTM SETTING(ptm)
 
+// Packets are drawn by the rule of Draw in draw.go.
+#define DRAWS SETTING(draws)
+#define TICK_SHIFT 20
+
 // A cell is what one CPU counted in one slot.
 struct cell {
 	__s64 slot;
@@ -61,6 +65,36 @@ struct {
 	__type(key, __u32);
 	__type(value, struct cell);
 } losscast_ring SEC(".maps");
+
+// A tick is what one CPU has seen in the present millisecond or so.
+struct tick {
+	__u64 number, bytes;
+	__u32 phase; // a packet is drawn when its chance, out of 2^32, carries this over
+};
+
+struct {
+	__uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+	__uint(max_entries, 1);
+	__type(key, __u32);
+	__type(value, struct tick);
+} losscast_ticks SEC(".maps");
+
+// A sample is a packet that was drawn.
+#define HEADER_BYTES 128 // a power of two
+struct sample {
+	__u8 header[HEADER_BYTES];
+	__s64 at;
+	__u64 tick_bytes;
+	__u32 bytes;
+	__u16 frames, captured;
+};
+
+#define SAMPLES_SIZE (512 << 10)
+struct {
+	__uint(type, BPF_MAP_TYPE_RINGBUF);
+	__uint(max_entries, SAMPLES_SIZE);
+	__type(value, struct sample);
+} losscast_drawn SEC(".maps");
 
 // The tracepoint's counters, each at its interface's index modulo the size.
 #define DISPATCH_SIZE 1024
@@ -215,11 +249,84 @@ static __always_inline __u64 charge(struct wire wire)
 	return full * charge_frame(wire.largest) + charge_frame(wire.bytes - full * wire.largest);
 }
 
+// draw returns the bytes of the tick so far if the packet is drawn, and otherwise 0.
+static __always_inline __u64 draw(__u64 now, __u64 bytes)
+{
+	__u32 key = 0;
+	struct tick *tick = bpf_map_lookup_elem(&losscast_ticks, &key);
+
+	if (!tick)
+		return 0;
+	if (__builtin_expect(tick->number != now >> TICK_SHIFT, 0)) {
+		tick->number = now >> TICK_SHIFT;
+		tick->bytes = 0;
+		tick->phase = bpf_get_prandom_u32();
+	}
+	tick->bytes += bytes;
+	if (DRAWS * bytes >= tick->bytes)
+		return tick->bytes;
+	__u64 phase = tick->phase + (DRAWS * bytes << 32) / tick->bytes;
+
+	tick->phase = phase;
+	return phase >> 32 ? tick->bytes : 0;
+}
+
+// readable returns how much of a packet load_bytes can read. The tracepoint's sees only the linear part.
+static __always_inline __u64 readable(enum place place, void *skb)
+{
+	if (place == TRACEPOINT)
+		return ((struct sk_buff *)skb)->len - ((struct sk_buff *)skb)->data_len;
+	return ((struct __sk_buff *)skb)->len;
+}
+
+// wakeup wakes the reader only as the ring passes half full, since each call is an interrupt.
+// The margin is for other CPUs, which may add samples meanwhile.
+static __always_inline __u64 wakeup(void)
+{
+	__u64 past_half = bpf_ringbuf_query(&losscast_drawn, BPF_RB_AVAIL_DATA) - SAMPLES_SIZE / 2;
+
+	return past_half < 8 * sizeof(struct sample) ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
+}
+
+// offer hands the packet's start to the reader, if it is drawn and the ring has room.
+static __always_inline void offer(enum place place, void *skb, __u64 now, struct wire wire)
+{
+	// These share a register, for the reason given at record.
+	__u64 size = wire.frames << 32 | (__u32)wire.bytes;
+
+	barrier_var(size);
+	__u64 tick_bytes = draw(now, (__u32)size);
+
+	if (__builtin_expect(tick_bytes == 0, 1))
+		return;
+	struct sample *sample = bpf_ringbuf_reserve(&losscast_drawn, sizeof(*sample), 0);
+
+	if (!sample)
+		return;
+	sample->at = now;
+	sample->tick_bytes = tick_bytes;
+	sample->bytes = size;
+	sample->frames = size >> 32;
+
+	__u64 length = readable(place, skb);
+
+	if (length > HEADER_BYTES)
+		length = HEADER_BYTES;
+	sample->captured = length;
+	// Without CAP_PERFMON the verifier trusts no branch to bound a length, but it does a mask.
+	__u64 last = length - 1;
+
+	barrier_var(last);
+	if (!length || load_bytes(place, skb, 0, sample->header, (last & (HEADER_BYTES - 1)) + 1))
+		sample->captured = 0;
+	bpf_ringbuf_submit(sample, wakeup());
+}
+
 // present_cell returns this CPU's cell for the present slot. The hooks run with
 // bottom halves off, so nothing else writes that cell meanwhile.
-static __always_inline struct cell *present_cell(enum place place, void *skb)
+static __always_inline struct cell *present_cell(enum place place, void *skb, __u64 now)
 {
-	__s64 slot = (bpf_ktime_get_ns() + CLOCK_OFFSET_NS) / SLOT_NS;
+	__s64 slot = now / SLOT_NS;
 	__u32 key = bpf_get_smp_processor_id() * RING_LENGTH + (slot & (RING_LENGTH - 1));
 	struct cell *cell = bpf_map_lookup_elem(&losscast_ring, &key);
 
@@ -234,9 +341,10 @@ static __always_inline struct cell *present_cell(enum place place, void *skb)
 // record adds the packet to its cell. It measures it only then: more values than
 // registers across a call would go to the stack, and without CAP_PERFMON the kernel
 // follows each such store with a barrier.
-static __always_inline void record(enum place place, void *skb)
+static __always_inline void record(enum place place, void *skb, int drawing)
 {
-	struct cell *cell = present_cell(place, skb);
+	__u64 now = bpf_ktime_get_ns() + CLOCK_OFFSET_NS;
+	struct cell *cell = present_cell(place, skb, now);
 
 	if (!cell)
 		return;
@@ -253,24 +361,32 @@ static __always_inline void record(enum place place, void *skb)
 	}
 	if (FRAMED)
 		cell->charged += charge(wire);
+	if (drawing)
+		offer(place, skb, now, wire);
 }
 
-SEC("tc")
-int losscast(struct __sk_buff *skb)
+// Each counter has a twin that also draws packets. A setting would not do: without CAP_PERFMON
+// the verifier follows a branch that is never taken, and would need the maps that it names.
+#define COUNTERS(section, name, body)                                 \
+	SEC(section) int name(void *context) { return body(context, 0); } \
+	SEC(section) int name##_flows(void *context) { return body(context, 1); }
+
+static __always_inline int at_tc(struct __sk_buff *skb, int drawing)
 {
-	record(TC, skb);
+	record(TC, skb, drawing);
 	// This hands the packet to the next program or filter. TCX_NEXT has the same value.
 	return TC_ACT_UNSPEC;
 }
+COUNTERS("tc", losscast, at_tc)
 
-SEC("socket")
-int losscast_socket(struct __sk_buff *skb)
+static __always_inline int at_socket(struct __sk_buff *skb, int drawing)
 {
 	if ((skb->pkt_type == PACKET_OUTGOING) == AT_EGRESS)
-		record(SOCKET, skb);
+		record(SOCKET, skb, drawing);
 	// The socket keeps no byte of the packet, which goes on its way regardless.
 	return 0;
 }
+COUNTERS("socket", losscast_socket, at_socket)
 
 // This alone is attached to the tracepoint, so that a packet of any other
 // interface costs one look-up, however many interfaces are counted.
@@ -283,16 +399,16 @@ int losscast_choose(__u64 *arguments)
 	return 0;
 }
 
-SEC("tp_btf/net_dev_queue")
-int losscast_traced(__u64 *arguments)
+static __always_inline int at_tracepoint(__u64 *arguments, int drawing)
 {
 	struct sk_buff *skb = (void *)arguments[0];
 	struct net_device *device = skb->dev;
 
 	// The tracepoint fires in every network namespace, and each numbers its own interfaces.
 	if (device->ifindex == IFINDEX && device->nd_net.net->ns.inum == NETNS_INODE)
-		record(TRACEPOINT, skb);
+		record(TRACEPOINT, skb, drawing);
 	return 0;
 }
+COUNTERS("tp_btf/net_dev_queue", losscast_traced, at_tracepoint)
 
 char _license[] SEC("license") = "GPL and additional rights";

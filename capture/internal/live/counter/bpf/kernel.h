@@ -25,7 +25,7 @@ struct net_device {
 struct sk_buff {
 	struct net_device *dev;
 	char cb[48];
-	unsigned int len;
+	unsigned int len, data_len;
 	unsigned int end; // an offset from head, on 64-bit kernels
 	unsigned char *head, *data;
 };
