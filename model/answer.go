@@ -100,7 +100,7 @@ func (e *Evaluator) respond(s *Snapshot, t *traffic.Traffic, link Link, inferred
 	case t.Slot > 0 && !t.Departures:
 		a.notes, a.reason = t.CheckSlots(link.Reaction())
 		if a.reason == nil {
-			a.Response = e.disciplines.For(link.Discipline).Serve(t, link, s.Link, s.Target.Loss)
+			a.Response = e.disciplines.For(link.Discipline).Serve(t, link, s.Link)
 			a.fifo = a.Plain
 		}
 		if a.reason == nil && link.BufferOrigin == report.AssumedOrigin {

@@ -145,11 +145,16 @@ func (s *Snapshot) BufferSize() maybe.Float {
 func (a *Arrivals) Total() float64 { return Total(a.Bytes) }
 
 // Total adds up slots.
-func Total(slots []float32) (total float64) {
-	for _, bytes := range slots {
-		total += float64(bytes)
+func Total(slots []float32) float64 {
+	// Four sums grow side by side, where one would wait for each addition.
+	var a, b, c, d float64
+	for ; len(slots) >= 4; slots = slots[4:] {
+		a, b, c, d = a+float64(slots[0]), b+float64(slots[1]), c+float64(slots[2]), d+float64(slots[3])
 	}
-	return total
+	for _, bytes := range slots {
+		a += float64(bytes)
+	}
+	return a + b + c + d
 }
 
 // Seen returns the seconds that the slots cover, without the gaps.

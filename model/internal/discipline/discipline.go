@@ -17,10 +17,9 @@ import (
 // A Discipline is one way to queue and drop packets. It may keep working memory,
 // so its Response is valid until the next call, and for one goroutine.
 type Discipline interface {
-	// Serve returns how the queue that is described treats the slots. A search on
-	// the response is quickest near the loss target. The rates and limits in the
-	// description are those of the link as it was measured.
-	Serve(t *traffic.Traffic, described, measured report.Link, lossTarget float64) Response
+	// Serve returns how the queue that is described treats the slots. The rates and
+	// limits in the description are those of the link as it was measured.
+	Serve(t *traffic.Traffic, described, measured report.Link) Response
 }
 
 // Set holds one of each discipline. Its zero value is ready.

@@ -38,7 +38,7 @@ type outcome struct {
 }
 
 // Serve implements Discipline.
-func (d *Scheduler) Serve(t *traffic.Traffic, described, measured report.Link, _ float64) Response {
+func (d *Scheduler) Serve(t *traffic.Traffic, described, measured report.Link) Response {
 	if len(described.Discipline.Leaves()) > 1 {
 		described.Buffer = cmp.Or(measured.Buffer, described.Buffer)
 	}

@@ -36,13 +36,13 @@ type TailDrop struct {
 	path      path
 	described Link
 	solver    critical.Solver
-	searcher  replay.Searcher
+	replay    replay.Window
 }
 
 // Serve implements Discipline.
-func (d *TailDrop) Serve(t *traffic.Traffic, described, measured report.Link, lossTarget float64) Response {
+func (d *TailDrop) Serve(t *traffic.Traffic, described, measured report.Link) Response {
 	d.traffic, d.described, d.path = t, LinkOf(measured), pathsOf(described.Discipline)[0]
-	d.searcher.Reset(t.Bytes, lossTarget*t.Sum)
+	d.replay.Reset(t.Bytes)
 	worst := func(loss func(fifo.Queue) float64) Term {
 		return func(l Link, growth float64) (most float64) {
 			for _, bucket := range d.buckets(l) {
@@ -56,7 +56,7 @@ func (d *TailDrop) Serve(t *traffic.Traffic, described, measured report.Link, lo
 		Mean: t.Mean(), Plain: true, Notes: notes,
 		Terms: []Term{
 			func(l Link, growth float64) float64 { return max(oversized, overload(t)(l.Actual(t), growth)) },
-			worst(func(q fifo.Queue) float64 { return d.searcher.Lost(q) / t.Sum }),
+			worst(func(q fifo.Queue) float64 { return d.replay.Lost(q) / t.Sum }),
 			worst(func(q fifo.Queue) float64 { return d.tail(q).Loss }),
 		},
 		Delay: func(l Link) report.Distribution {
@@ -89,7 +89,7 @@ func (d *TailDrop) buckets(l Link) []Link {
 
 // bottleneck returns the bucket that loses most.
 func (d *TailDrop) bottleneck(l Link) Link {
-	lost := func(l Link) float64 { return replay.Run(d.traffic.Bytes, l.Effective(d.traffic), 0).Lost }
+	lost := func(l Link) float64 { return d.replay.Lost(l.Effective(d.traffic)) }
 	return slices.MaxFunc(d.buckets(l), func(a, b Link) int { return cmp.Compare(lost(a), lost(b)) })
 }
 
@@ -97,7 +97,7 @@ func (d *TailDrop) bottleneck(l Link) Link {
 func (d *TailDrop) polledLoss(l Link) float64 {
 	t, q := d.traffic, l.Effective(d.traffic)
 	from, to := t.Polled()
-	return replay.Run(t.Bytes[from:to], q, replay.Run(t.Bytes[:from], q, 0).End).Lost / max(window.Total(t.Bytes[from:to]), 1)
+	return d.replay.LostIn(q, from, to) / max(t.Sum-window.Total(t.Bytes[:from])-window.Total(t.Bytes[to:]), 1)
 }
 
 // tail solves the model, and bends its loss to stay within its allowance. Unlike
@@ -106,7 +106,7 @@ func (d *TailDrop) tail(q fifo.Queue) critical.Result {
 	t := d.traffic
 	result := d.solver.Solve(t.Histograms(), q)
 	if result.Loss > 0 {
-		allowance := farAllowance + replay.LostUpTo(t.Bytes, q.Grown(nearMiss), enoughLoss/t.Seen()*t.Sum)/t.Sum
+		allowance := farAllowance + d.replay.LostUpTo(q.Grown(nearMiss), enoughLoss/t.Seen()*t.Sum)/t.Sum
 		result.Loss /= 1 + result.Loss/allowance
 	}
 	return result
@@ -116,9 +116,9 @@ func (d *TailDrop) predict(l Link, outlook Outlook, oversized float64) report.Pr
 	t, q := d.traffic, l.Effective(d.traffic)
 	var lost, peaks []float64
 	var depth float64
-	replay.Parts(t.Bytes, q, partCount, func(_ []float32, part replay.Outcome) {
+	for _, part := range d.replay.Parts(q, partCount) {
 		lost, peaks, depth = append(lost, part.Lost), append(peaks, part.Peak), part.End
-	})
+	}
 	replayed, tail, least := max(floats.Sum(lost)/t.Sum, oversized), d.tail(q), max(overload(t)(l, 1), oversized)
 	loss := max(replayed, tail.Loss, least)
 	low, high := interval(lost, unseenOverflow(peaks, q.Buffer))
@@ -157,9 +157,9 @@ func (d *TailDrop) overflow(l Link, critical scales.Scale, depth, horizon float6
 // delay returns the delay of the window's own packets on l.
 func (d *TailDrop) delay(l Link) report.Distribution {
 	t, q := d.traffic, l.PerSlot(d.traffic)
-	step := max(replay.Run(t.Bytes, q, 0).Peak, 1) / (delayBins - 1)
+	step := max(d.replay.Peak(q), 1) / (delayBins - 1)
 	seen := make([]float64, delayBins)
-	replay.Seen(t.Bytes, q, step, seen)
+	d.replay.Seen(q, step, seen)
 	return fifoDelay(seen, step, l, t.Packet)
 }
 

@@ -1,7 +1,9 @@
 package replay
 
 import (
+	"math"
 	"math/rand/v2"
+	"reflect"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -25,7 +27,9 @@ func TestRun(t *testing.T) {
 }
 
 func TestLostUpTo(t *testing.T) {
-	if all, capped := LostUpTo(slots, queue, 100), LostUpTo(slots, queue, 10); all != 25 || capped != 10 {
+	var w Window
+	w.Reset(slots)
+	if all, capped := w.LostUpTo(queue, 100), w.LostUpTo(queue, 10); all != 25 || capped != 10 {
 		t.Errorf("got %g and %g", all, capped)
 	}
 }
@@ -48,29 +52,51 @@ func TestBursts(t *testing.T) {
 	}
 }
 
-func TestSearcherAgreesWithAWholeReplay(t *testing.T) {
-	shortened := 0
-	for seed := range uint64(20) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		slots := make([]float32, 20_000)
-		for i := range slots {
-			slots[i] = float32(int(1000 * random.ExpFloat64() * random.ExpFloat64()))
+// seenSlotBySlot is Window.Seen without its shortcut.
+func seenSlotBySlot(slots []float32, q fifo.Queue, step float64, shares []float64) {
+	var depth int64
+	for i, bytes := range slots {
+		rise := int64(bytes*perByte) - fixed(q.Service)
+		seen, admitted := max(depth+rise>>8*int64(uint32(i+1)*0x9e3779b9>>24), 0), float64(bytes)
+		if seen > fixed(q.Buffer) {
+			seen, admitted = fixed(q.Buffer), q.Service
 		}
-		var s Searcher
-		s.Reset(slots, 2000)
-		q := fifo.Queue{Service: 2000, Buffer: 20_000}
-		for range 100 {
-			q.Service = min(max(q.Service+100*random.NormFloat64(), 900), 3000)
-			q.Buffer = min(max(q.Buffer+300*random.NormFloat64(), 10_000), 30_000)
-			if got, want := s.Lost(q), Run(slots, q, 0).Lost; got != want {
-				t.Fatalf("seed %d, %+v: %g, want %g", seed, q, got, want)
-			}
-			if s.cut && len(s.excerpt) < len(slots)/4 {
-				shortened++
-			}
-		}
+		shares[min(int(inBytes(seen)/step+0.5), len(shares)-1)] += admitted
+		depth = min(max(depth+rise, 0), fixed(q.Buffer))
 	}
-	if shortened < 500 {
-		t.Errorf("the excerpt was short only %d times", shortened)
+}
+
+func TestWindowAgreesWithAPlainReplay(t *testing.T) {
+	type answers struct {
+		Lost, LostIn, LostUpTo, Peak float64
+		Parts                        []Outcome
+		Seen                         [64]float64
+	}
+	var w Window
+	for seed, busy := range []float64{1, 0.9, 0.5, 0.15, 0.02, 0.001, 0} {
+		random := rand.New(rand.NewPCG(uint64(seed), 0))
+		slots := make([]float32, 10_000+seed)
+		for i := range slots {
+			if random.Float64() < busy {
+				slots[i] = float32(1000 / busy * random.ExpFloat64() * random.ExpFloat64())
+			}
+		}
+		w.Reset(slots)
+		for i := range 60 {
+			q := fifo.Queue{Service: 900 * math.Pow(5, random.Float64()), Buffer: 5000 * math.Pow(50, random.Float64())}
+			if i == 0 {
+				q.Service = 1e18
+			}
+			from, to := random.IntN(5000), 5000+random.IntN(5000)
+			whole := Run(slots, q, 0)
+			want := answers{Lost: whole.Lost, LostIn: Run(slots[from:to], q, Run(slots[:from], q, 0).End).Lost, LostUpTo: min(whole.Lost, 5000), Peak: whole.Peak}
+			Parts(slots, q, 16, func(_ []float32, part Outcome) { want.Parts = append(want.Parts, part) })
+			seenSlotBySlot(slots, q, 4096, want.Seen[:])
+			got := answers{Lost: w.Lost(q), LostIn: w.LostIn(q, from, to), LostUpTo: w.LostUpTo(q, 5000), Peak: w.Peak(q), Parts: w.Parts(q, 16)}
+			w.Seen(q, 4096, got.Seen[:])
+			if !reflect.DeepEqual(want, got) {
+				t.Fatalf("%g of the slots busy, %+v: %s", busy, q, cmp.Diff(want, got))
+			}
+		}
 	}
 }
