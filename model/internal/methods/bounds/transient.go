@@ -2,6 +2,8 @@ package bounds
 
 import (
 	"fmt"
+	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -69,13 +71,23 @@ func classMeans(samples histogram.Samples, service, buffer float64) walk.Moves {
 	var counts, sums [transientClasses + 1]float64
 	top := min(samples.Max, service+buffer)
 	width := max(top-samples.Min, walk.Negligible) / transientClasses
-	for _, b := range samples.Bytes {
-		class := transientClasses
-		if offered := float64(b); offered <= top {
-			class = min(int((offered-samples.Min)/width), transientClasses-1)
+	// Idle periods are many, and each would wait for the last one's tally, so they are sifted out first.
+	var busy [256]float32
+	for part := range slices.Chunk(samples.Bytes, len(busy)) {
+		n := 0
+		for _, b := range part {
+			busy[uint8(n)] = b
+			n += int(-uint64(math.Float32bits(b)) >> 63)
 		}
-		counts[class]++
-		sums[class] += float64(b)
+		counts[0] += float64(len(part) - n)
+		for _, b := range busy[:n] {
+			class := transientClasses
+			if offered := float64(b); offered <= top {
+				class = min(int((offered-samples.Min)/width), transientClasses-1)
+			}
+			counts[class]++
+			sums[class] += float64(b)
+		}
 	}
 	moves := make(walk.Moves, 0, len(counts))
 	for class, count := range counts {

@@ -73,11 +73,11 @@ func (s *Solver) reset(levels int) {
 	states := levels * depths
 	s.law = zeroed(s.law, levels*levels*moves)
 	s.outright = zeroed(s.outright, levels)
-	s.matrix = zeroed(s.matrix, states*states)
+	s.matrix = slices.Grow(s.matrix[:0], states*states)[:states*states]
 	s.pi = zeroed(s.pi, states)
 }
 
-func zeroed[T float64 | uint16 | tally](buffer []T, n int) []T {
+func zeroed[T float64 | tally](buffer []T, n int) []T {
 	buffer = slices.Grow(buffer[:0], n)[:n]
 	clear(buffer)
 	return buffer
@@ -112,22 +112,26 @@ func (s *Solver) solve(levels int, offered float64) Result {
 		for _, weight := range law {
 			total += weight
 		}
+		// In the matrix's order, each depth's row is a stretch of the same list.
+		var row [moves * maxLevels]float64
 		for i, weight := range law {
-			if weight == 0 {
-				continue
-			}
-			to, move, p := i/moves, i%moves-Steps, weight/total
-			for depth := range depths {
-				state, next := depth*levels+from, max(depth+move, 0)
-				if next > Steps {
-					lost[state] += p * float64(next-Steps)
-					next = Steps
-				}
-				s.matrix[state*states+next*levels+to] += p
-			}
+			row[i%moves*levels+i/moves] = weight / total
 		}
+		rowAt := func(depth int) []float64 { return s.matrix[(depth*levels+from)*states:][:states] }
 		for depth := range depths {
-			lost[depth*levels+from] += s.outright[from] / total
+			copy(rowAt(depth), row[(Steps-depth)*levels:])
+		}
+		// The walls take every move that reaches them. One step deeper, each that reached the top loses a step more.
+		var emptied, filled [maxLevels]float64
+		over := s.outright[from] / total
+		for depth := range depths {
+			lost[depth*levels+from] = over
+			for to := range levels {
+				emptied[to] += row[depth*levels+to]
+				filled[to] += row[(moves-1-depth)*levels+to]
+				rowAt(Steps - depth)[to], rowAt(depth)[Steps*levels+to] = emptied[to], filled[to]
+				over += filled[to]
+			}
 		}
 	}
 

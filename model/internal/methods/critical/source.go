@@ -50,7 +50,7 @@ type cell struct {
 }
 
 type tally struct {
-	bytes float64
+	units int64
 	count uint32
 }
 
@@ -60,25 +60,41 @@ func (s *Source) Fit(all []scales.Scale, cuts Levels) {
 	for n, scale := range all {
 		levelOf, levels := s.level(scale, cuts)
 		s.table = zeroed(s.table, levels*levels*classes)
-		arrivals := newClassifier(scale.Least, scale.Peak)
-		// The series is closed into a ring, so that every level can be left and
-		// reached, and the chain has exactly the traffic's mean.
-		from := int(levelOf[s.class[len(s.class)-1]%classes])
-		for i, bytes := range scale.Bytes {
-			to := int(levelOf[s.class[i]%classes])
-			t := &s.table[(from*levels+to)*classes+arrivals.class(bytes)]
-			t.bytes += float64(bytes)
-			t.count++
-			from = to
-		}
-		s.scales[n] = fitted{scale, levels, appendCells(s.scales[n].cells[:0], s.table, levels)}
+		s.placeInTable(scale, &levelOf, levels)
+		// Integers add up quicker than floats. Their unit is the finest in which any sum fits.
+		_, octave := math.Frexp(max(scale.Peak, 1e-20) * float64(len(scale.Bytes)))
+		perByte := math.Ldexp(1, 62-octave)
+		count(s.table, s.class, scale.Bytes, float32(perByte))
+		s.scales[n] = fitted{scale, levels, appendCells(s.scales[n].cells[:0], s.table, levels, perByte)}
+	}
+}
+
+// placeInTable replaces each period's entry in s.class by its place in s.table. Counting
+// in the same loop would stall the processor, which could not tell in time which tallies differ.
+func (s *Source) placeInTable(scale scales.Scale, levelOf *[classes]uint8, levels int) {
+	arrivals, class := newClassifier(scale.Least, scale.Peak), s.class[:len(scale.Bytes)]
+	// The series is closed into a ring, so that every level can be left and
+	// reached, and the chain has exactly the traffic's mean.
+	from := int(levelOf[class[len(class)-1]%classes])
+	for i, bytes := range scale.Bytes {
+		to := int(levelOf[class[i]%classes])
+		class[i] = uint16((from*levels+to)*classes + arrivals.class(bytes))
+		from = to
+	}
+}
+
+func count(table []tally, places []uint16, periods []float32, perByte float32) {
+	for i, place := range places[:len(periods)] {
+		t := &table[place]
+		t.units += int64(periods[i] * perByte)
+		t.count++
 	}
 }
 
 // resize keeps each scale's cells, for their memory.
 func (s *Source) resize(n int) { s.scales = slices.Grow(s.scales[:0], n)[:n] }
 
-func appendCells(cells []cell, table []tally, levels int) []cell {
+func appendCells(cells []cell, table []tally, levels int, perByte float64) []cell {
 	used := 0
 	for _, t := range table {
 		used += int(min(t.count, 1))
@@ -87,7 +103,7 @@ func appendCells(cells []cell, table []tally, levels int) []cell {
 	for i, t := range table {
 		if t.count > 0 {
 			change := i / classes
-			cells = append(cells, cell{t.bytes / float64(t.count), t.count, uint8(change / levels), uint8(change % levels)})
+			cells = append(cells, cell{float64(t.units) / perByte / float64(t.count), t.count, uint8(change / levels), uint8(change % levels)})
 		}
 	}
 	return cells
@@ -109,19 +125,12 @@ func (s *Source) Flatten(other *Source) {
 // level classes each period's moving average into s.class, and returns the level
 // of each class and the number of levels. Every level has at least one period.
 func (s *Source) level(scale scales.Scale, cuts Levels) (levelOf [classes]uint8, levels int) {
-	s.class = zeroed(s.class, len(scale.Bytes))
+	s.class = slices.Grow(s.class[:0], len(scale.Bytes))[:len(scale.Bytes)]
 	// Below this a link is idle. Adding it keeps a long silence from decaying
 	// into subnormal numbers, which are slow.
 	idle := float32(scale.Least / 16)
 	averages := newClassifier(max(float64(idle), scale.Mean-8*math.Sqrt(scale.Variance)), scale.Peak+float64(idle))
-	var count [classes]int
-	average := float32(scale.Mean)
-	for i, bytes := range scale.Bytes {
-		average = (1-smoothing)*average + smoothing*(bytes+idle)
-		class := averages.class(average)
-		s.class[i] = uint16(class)
-		count[class]++
-	}
+	count := averages.classAverages(s.class, scale.Bytes, float32(scale.Mean), idle)
 
 	below, periods := 0, float64(len(scale.Bytes))
 	for class, n := range &count {
@@ -157,4 +166,16 @@ func newClassifier(low, high float64) classifier {
 // class returns 0 for whatever lies below the range.
 func (c classifier) class(v float32) int {
 	return min(max(int((int32(math.Float32bits(v))-c.low)>>(c.shift&31))+1, 0), classes-1)
+}
+
+// classAverages sets the class of each period's moving average, and returns the periods in each.
+func (c classifier) classAverages(class []uint16, periods []float32, average, idle float32) (count [classes]int) {
+	class = class[:len(periods)]
+	for i, bytes := range periods {
+		average = (1-smoothing)*average + smoothing*(bytes+idle)
+		n := c.class(average)
+		class[i] = uint16(n)
+		count[n]++
+	}
+	return count
 }
