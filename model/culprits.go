@@ -32,7 +32,7 @@ func (e *Evaluator) blame(r *Report, s *Snapshot, a answer) {
 	r.Culprits = e.finder.Culprits(suspects, culprit.Outcome{Loss: p.Loss, Headroom: p.Headroom}, loses, func(others []float32) culprit.Outcome {
 		paced := a.Queue // with its fit to the counters
 		paced.Traffic = e.meter.Pace(a.Traffic, others)
-		paced.Response = e.disciplines.For(a.link.Discipline).Serve(paced.Traffic, a.link, s.Link, s.Target.Loss)
+		paced.Response = e.disciplines.For(a.link.Discipline).Serve(paced.Traffic, a.link, s.Link)
 		return culprit.Outcome{Loss: paced.Predict(paced.Link, discipline.Outlook{}).Loss, Headroom: paced.Headroom()}
 	})
 	if len(r.Culprits) > 0 && len(a.Classes) > 1 {
