@@ -39,7 +39,7 @@ func main() {
 		return name == modelname.HDInfinite || name == modelname.BoundLower || name == modelname.BoundUpper
 	})
 	out := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
-	figures := slices.Concat(lossFigures(cases, models, out), warningFigures(cases, out), noiseFigures(), counterFigures(cases, out))
+	figures := slices.Concat(lossFigures(cases, models, out), warningFigures(cases, out), noiseFigures(), counterFigures(cases, out), culpritFigures(cases, out))
 	synth, err := synthFigures(cases)
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "accuracy:", err)

@@ -2,11 +2,11 @@ package culprit
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/window"
 )
 
 // An Outcome is the loss and the headroom of the whole queue.
@@ -40,34 +40,66 @@ func (f *Finder) Culprits(suspects []Party, today Outcome, loses bool, pace func
 	return culprits
 }
 
-// without returns the slots less a party's bytes. The slots' totals are exact, so the
-// sample only has to give its share of each. The slots between two that were
-// sampled go to those two, in proportion to the bytes that their samples stand for.
+// without returns the slots less a party's bytes. The slots' totals are exact, so the sample only
+// has to give its share of each.
 func (f *Finder) without(party Party) []float32 {
 	f.paced = append(f.paced[:0], f.traffic.Bytes...)
-	done := 0
-	var lastOthers, lastWeight float32
-	for run := range f.all.runs(bySlot) {
-		var all, others float32
-		for _, p := range run {
-			all += p.Bytes
-			if !party.has(&p.Key) {
-				others += p.Bytes
-			}
-		}
-		slot, weight := int(run[0].slot), all/float32(len(run))
-		left := float32(window.Total(f.paced[done:slot])) * lastWeight / (lastWeight + weight)
-		for ; done < slot && f.paced[done]/2 < left; done++ {
-			left -= f.paced[done]
-			f.paced[done] *= lastOthers
-		}
-		lastOthers, lastWeight = others/all, weight
-		for ; done <= slot; done++ {
-			f.paced[done] *= lastOthers
-		}
+	f.work = append(f.work[:0], f.all...)
+	f.work.claim(party)
+	sizeOf := func(slot int32) int { return bits.Len32(uint32(f.traffic.Bytes[slot])) }
+	bySize := func(a, b packet) int { return cmp.Compare(sizeOf(a.slot), sizeOf(b.slot)) }
+	slices.SortFunc(f.work, func(a, b packet) int { return cmp.Or(bySize(a, b), bySlot(a, b)) })
+	var peers [33]witnesses
+	for run := range f.work.runs(bySize) {
+		peers[sizeOf(run[0].slot)] = witnesses{ahead: run, near: run, share: run[:min(len(run), enoughWitnesses)].unclaimedShare()}
 	}
-	for ; done < len(f.paced); done++ {
-		f.paced[done] *= lastOthers
+	for slot := range int32(len(f.paced)) {
+		if w := &peers[sizeOf(slot)]; len(w.near) > 0 {
+			f.paced[slot] *= w.shareOf(slot)
+		}
 	}
 	return f.paced
+}
+
+// enoughWitnesses is how many samples tell a share. With fewer, their noise passes for bursts that pacing would leave.
+const enoughWitnesses = 24
+
+// witnesses walks through the packets of slots that are of one size, within a factor of two. A slot with
+// few samples borrows from those alone, because the slots of a burst are unlike the quiet ones around it.
+type witnesses struct {
+	ahead packets // from the present slot on
+	near  packets // beginning with the nearest enoughWitnesses
+	share float32 // of those
+}
+
+// shareOf returns the unclaimed share of the next slot of this size.
+func (w *witnesses) shareOf(slot int32) float32 {
+	n, whole := 0, true
+	for ; n < len(w.ahead) && w.ahead[n].slot == slot; n++ {
+		whole = whole && !w.ahead[n].Estimated
+	}
+	own := w.ahead[:n]
+	w.ahead = w.ahead[n:]
+	if n > 0 && whole || n >= enoughWitnesses {
+		return own.unclaimedShare()
+	}
+	before := len(w.near)
+	for len(w.near) > enoughWitnesses && w.near[enoughWitnesses].slot-slot < slot-w.near[0].slot {
+		w.near = w.near[1:]
+	}
+	if len(w.near) < before {
+		w.share = w.near[:enoughWitnesses].unclaimedShare()
+	}
+	return w.share
+}
+
+func (p packets) unclaimedShare() float32 {
+	var all, unclaimed float32
+	for i := range p {
+		all += p[i].Bytes
+		if !p[i].claimed {
+			unclaimed += p[i].Bytes
+		}
+	}
+	return unclaimed / all
 }

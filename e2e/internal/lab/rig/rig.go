@@ -41,6 +41,7 @@ type Packet struct {
 	At, Delay time.Duration // At counts from the run's start
 	Bytes     int           // with the Ethernet header
 	DSCP      int
+	Port      uint16 // its source's, which tells its flow
 	Kind      Kind
 	Fate      Fate
 }

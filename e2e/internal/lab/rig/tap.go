@@ -113,7 +113,7 @@ func (t *tap) check() error {
 func match(in, out []sighting, start time.Time) []Packet {
 	packets := make([]Packet, len(in))
 	for i, s := range in {
-		packets[i] = Packet{At: time.Duration(s.at - start.UnixNano()), Bytes: int(s.bytes), DSCP: int(s.tos >> 2), Kind: s.kind}
+		packets[i] = Packet{At: time.Duration(s.at - start.UnixNano()), Bytes: int(s.bytes), DSCP: int(s.tos >> 2), Port: uint16(s.id.ports >> 16), Kind: s.kind}
 	}
 	// Resets all carry the same number, so an identity may stand for several packets.
 	waiting := map[identity][]int{}
