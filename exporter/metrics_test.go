@@ -4,7 +4,6 @@ import (
 	"flag"
 	"fmt"
 	"net/http"
-	"net/http/httptest"
 	"os"
 	"os/exec"
 	"regexp"
@@ -139,11 +138,11 @@ func TestUnknownIsLeftOut(t *testing.T) {
 		`losscast_no_prediction{code="warming_up",queue="q"} 1` + "\n",
 		`losscast_prediction_valid{queue="q"} 0` + "\n",
 		`losscast_queue_info{buffer_origin="",depth_origin="",drops_origin="",offered_origin="",queue="q",rate_origin=""} 1` + "\n",
-		`losscast_state{queue="q",state="at_risk"} 0` + "\n",
 		`losscast_state{queue="q",state="losing"} 0` + "\n",
-		`losscast_state{queue="q",state="ok"} 0` + "\n",
+		`losscast_state{queue="q",state="at_risk"} 0` + "\n",
 		`losscast_state{queue="q",state="saturated"} 0` + "\n",
 		`losscast_state{queue="q",state="unknown"} 1` + "\n",
+		`losscast_state{queue="q",state="ok"} 0` + "\n",
 		`losscast_target_loss_ratio{queue="q"} 0.0001` + "\n",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
@@ -244,24 +243,6 @@ func TestAgentState(t *testing.T) {
 		backend.status = tc.status
 		if healthy, ready := get(h, "/-/healthy").Code, get(h, "/-/ready").Code; healthy != tc.healthy || ready != tc.ready {
 			t.Errorf("%+v: healthy %d, ready %d", tc.status, healthy, ready)
-		}
-	}
-}
-
-// The target is 50 ms, compressed as Prometheus asks for it.
-func BenchmarkScrape64Queues(b *testing.B) {
-	var reports []*report.Report
-	for i := range 64 {
-		reports = append(reports, sample.Full(fmt.Sprint("queue", i)))
-	}
-	h := newFake(reports...).handler()
-	request := httptest.NewRequest(http.MethodGet, "/metrics", nil)
-	request.Header.Set("Accept-Encoding", "gzip")
-	b.ReportAllocs()
-	for b.Loop() {
-		w := httptest.NewRecorder()
-		if h.ServeHTTP(w, request); w.Code != http.StatusOK {
-			b.Fatal(w.Code)
 		}
 	}
 }

@@ -9,17 +9,10 @@ import (
 	"net/url"
 	"strconv"
 
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/collectors/version"
-	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/time/rate"
 
-	"github.com/losscast/losscast/exporter/internal/metrics"
 	"github.com/losscast/losscast/internal/report"
 )
-
-const maxScrapes = 40 // at once
 
 // A handler answers the routes of the API and the status page.
 type handler struct {
@@ -49,7 +42,7 @@ func newHandler(backend Backend, log *slog.Logger) http.Handler {
 	}
 	mux := http.NewServeMux()
 	// These three draw on no allowance that other requests could use up.
-	mux.Handle("GET /metrics", scrapeHandler(backend, log))
+	mux.Handle("GET /metrics", newScraper(backend, log))
 	mux.HandleFunc("GET /-/healthy", func(w http.ResponseWriter, _ *http.Request) {
 		probe(w, backend.Status().Healthy, "Healthy.", "Not healthy: a loop is stuck.")
 	})
@@ -66,30 +59,6 @@ func newHandler(backend Backend, log *slog.Logger) http.Handler {
 	mux.Handle("/{$}", h.guard(h.listPage, h.refusePage))
 	mux.Handle("/queue", h.guard(h.queuePage, h.refusePage))
 	return mux
-}
-
-func scrapeHandler(backend Backend, log *slog.Logger) http.Handler {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(
-		metrics.Collector(func() metrics.State {
-			status := backend.Status()
-			return metrics.State{
-				Reports:      backend.Reports(),
-				ReloadFailed: status.ReloadFailed,
-				LoadedAt:     status.LoadedAt,
-				Panics:       status.Panics,
-				Storage:      status.Storage,
-			}
-		}),
-		version.NewCollector("losscast"),
-		collectors.NewGoCollector(),
-		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-	)
-	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{
-		ErrorLog:            slog.NewLogLogger(log.Handler(), slog.LevelError),
-		ErrorHandling:       promhttp.ContinueOnError, // one bad series must not hide the rest
-		MaxRequestsInFlight: maxScrapes,
-	})
 }
 
 func probe(w http.ResponseWriter, passes bool, yes, no string) {

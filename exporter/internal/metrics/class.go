@@ -1,6 +1,8 @@
 package metrics
 
 import (
+	"slices"
+
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
 )
@@ -25,22 +27,25 @@ var (
 	classHeadroom    = classGauge("headroom_ratio", "The factor by which all of the port's traffic can grow before the class misses the loss target.")
 )
 
-func classGauge(name, help string, labels ...string) metric {
+func classGauge(name, help string, labels ...string) *metric {
 	return queueGauge("class_"+name, help, append([]string{"class"}, labels...)...)
 }
 
-func (s sink) classes(r *report.Report) {
+func (s *sink) classes(r *report.Report) {
 	if len(r.Classes) == 0 {
 		return
 	}
 	worst := r.Classes[:min(len(r.Classes), mostClasses)]
 	s.put(classesOmitted, maybe.Of(float64(len(r.Classes)-len(worst))))
 	for i := range worst {
-		sink{out: s.out, labels: []string{r.Queue, worst[i].Name}}.class(&worst[i], r.Valid())
+		if slices.IndexFunc(worst, func(c report.Class) bool { return c.Name == worst[i].Name }) < i {
+			continue // its series would repeat another's
+		}
+		s.within("class", worst[i].Name).class(&worst[i], r.Valid())
 	}
 }
 
-func (s sink) class(c *report.Class, predicted bool) {
+func (s *sink) class(c *report.Class, predicted bool) {
 	s.state(classState, c.State)
 	s.put(classMeanRate, c.MeanRate)
 	s.put(classObservedLoss, c.Observed.Loss)

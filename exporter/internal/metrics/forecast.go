@@ -1,7 +1,7 @@
 package metrics
 
 import (
-	"github.com/prometheus/client_golang/prometheus"
+	dto "github.com/prometheus/client_model/go"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
@@ -15,12 +15,12 @@ var (
 	exhaustion      = queueGauge("exhaustion_timestamp_seconds", "When the weekly peak is expected to reach the capacity; in the past if it has.")
 	weekAhead       = queueGauge("week_ahead_bytes_per_second", "The mean load expected in this hour a week from now.")
 
-	storageProblem = declare(prometheus.GaugeValue, "storage_problem", "1 for what is wrong with the store of history, and 0 for the others.", "problem")
-	storageBytes   = declare(prometheus.GaugeValue, "storage_bytes", "The size of the history's file.")
-	storageWrites  = declare(prometheus.CounterValue, "storage_writes_total", "Times that the gathered history was written to the file.")
+	storageProblem = declare(dto.MetricType_GAUGE, "storage_problem", "1 for what is wrong with the store of history, and 0 for the others.", "problem")
+	storageBytes   = declare(dto.MetricType_GAUGE, "storage_bytes", "The size of the history's file.")
+	storageWrites  = declare(dto.MetricType_COUNTER, "storage_writes_total", "Times that the gathered history was written to the file.")
 )
 
-func (s sink) forecast(o *report.Outlook) {
+func (s *sink) forecast(o *report.Outlook) {
 	if o == nil {
 		return
 	}
@@ -37,7 +37,7 @@ func (s sink) forecast(o *report.Outlook) {
 }
 
 // storage sends nothing for a history in memory alone.
-func (s sink) storage(store report.Storage) {
+func (s *sink) storage(store report.Storage) {
 	if store.Path == "" {
 		return
 	}

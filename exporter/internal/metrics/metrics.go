@@ -2,10 +2,8 @@
 package metrics
 
 import (
-	"slices"
 	"time"
 
-	"github.com/prometheus/client_golang/prometheus"
 	dto "github.com/prometheus/client_model/go"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -21,67 +19,44 @@ type State struct {
 	Storage      report.Storage
 }
 
-// Collector is a prometheus.Collector of the State that it returns.
-type Collector func() State
-
 var (
-	reloadSuccess = declare(prometheus.GaugeValue, "config_last_reload_successful", "0 if the last reload was refused and the old configuration stands, else 1.")
-	reloadTime    = declare(prometheus.GaugeValue, "config_last_reload_success_timestamp_seconds", "When the configuration in force was loaded.")
-	panics        = declare(prometheus.CounterValue, "evaluation_panics_total", "Evaluations of a queue that ended in a panic.")
+	reloadSuccess = declare(dto.MetricType_GAUGE, "config_last_reload_successful", "0 if the last reload was refused and the old configuration stands, else 1.")
+	reloadTime    = declare(dto.MetricType_GAUGE, "config_last_reload_success_timestamp_seconds", "When the configuration in force was loaded.")
+	panics        = declare(dto.MetricType_COUNTER, "evaluation_panics_total", "Evaluations of a queue that ended in a panic.")
 )
 
-// Describe sends nothing, because which series exist depends on what is known.
-func (Collector) Describe(chan<- *prometheus.Desc) {}
-
-// Collect implements prometheus.Collector.
-func (c Collector) Collect(metrics chan<- prometheus.Metric) {
-	out := &scrape{metrics, map[[2]string]*dto.LabelPair{}}
-	state := c()
-	agent := sink{out: out}
+// Scrape returns the state's series. Within a family they are in the order of the reports.
+func (state State) Scrape() *Scrape {
+	agent := &sink{Scrape: newScrape()}
 	agent.put(reloadSuccess, truth(!state.ReloadFailed))
 	agent.put(reloadTime, timestamp(state.LoadedAt))
 	agent.put(panics, maybe.Of(float64(state.Panics)))
 	agent.storage(state.Storage)
 	for _, r := range state.Reports {
-		sink{out: out, labels: []string{r.Queue}}.report(r)
+		agent.within("queue", r.Queue).report(r)
 	}
+	return agent.Scrape
 }
 
-type metric struct {
-	desc   *prometheus.Desc
-	kind   prometheus.ValueType
-	labels []string
+func queueGauge(name, help string, labels ...string) *metric {
+	return declare(dto.MetricType_GAUGE, name, help, append([]string{"queue"}, labels...)...)
 }
 
-func declare(kind prometheus.ValueType, name, help string, labels ...string) metric {
-	return metric{prometheus.NewDesc("losscast_"+name, help, labels, nil), kind, labels}
-}
-
-func queueGauge(name, help string, labels ...string) metric {
-	return declare(prometheus.GaugeValue, name, help, append([]string{"queue"}, labels...)...)
-}
-
-func queueCounter(name, help string, labels ...string) metric {
-	return declare(prometheus.CounterValue, name, help, append([]string{"queue"}, labels...)...)
-}
-
-// A sink sends series that share their first label values.
-type sink struct {
-	out    *scrape
-	labels []string
+func queueCounter(name, help string, labels ...string) *metric {
+	return declare(dto.MetricType_COUNTER, name, help, append([]string{"queue"}, labels...)...)
 }
 
 // put sends one series, unless its value is unknown.
-func (s sink) put(m metric, value maybe.Float, labels ...string) {
+func (s *sink) put(m *metric, value maybe.Float, labels ...string) {
 	v, known := value.Get()
 	if !known {
 		return
 	}
-	s.out.send(m, v, slices.Concat(s.labels, labels))
+	s.add(m, v, labels)
 }
 
 // state sends a series for each state, so that none goes stale when the state changes.
-func (s sink) state(m metric, current report.State) {
+func (s *sink) state(m *metric, current report.State) {
 	if current == "" {
 		return
 	}
@@ -90,18 +65,18 @@ func (s sink) state(m metric, current report.State) {
 	}
 }
 
-func (s sink) interval(m metric, low, high maybe.Float) {
+func (s *sink) interval(m *metric, low, high maybe.Float) {
 	s.put(m, low, "low")
 	s.put(m, high, "high")
 }
 
 // briefDelay sends only the two percentiles that the budget of series has room for.
-func (s sink) briefDelay(m metric, d report.Delay) {
+func (s *sink) briefDelay(m *metric, d report.Delay) {
 	s.put(m, d.P50, "50")
 	s.put(m, d.P99, "99")
 }
 
-func (s sink) ownDelay(m metric, d report.OwnDelay) {
+func (s *sink) ownDelay(m *metric, d report.OwnDelay) {
 	s.put(m, d.Mean, "mean")
 	s.put(m, d.Peak, "peak")
 	s.put(m, d.Sparse, "sparse")

@@ -1,6 +1,8 @@
 package metrics
 
 import (
+	"maps"
+	"slices"
 	"strconv"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -76,7 +78,7 @@ var (
 	horizon          = queueGauge("overflow_horizon_seconds", "The horizon of the overflow probability.")
 )
 
-func (s sink) report(r *report.Report) {
+func (s *sink) report(r *report.Report) {
 	s.standing(r)
 	s.link(r)
 	s.observed(&r.Observed)
@@ -94,18 +96,14 @@ func (s sink) report(r *report.Report) {
 }
 
 // standing says how far the queue's figures can be trusted.
-func (s sink) standing(r *report.Report) {
+func (s *sink) standing(r *report.Report) {
 	s.state(queueState, r.State)
 	s.put(predictionValid, truth(r.Valid()))
 	if !r.Valid() {
 		s.put(noPrediction, one, string(r.Reason.Code))
 	}
-	seen := map[report.Code]bool{}
 	for _, n := range r.Notes {
-		if !seen[n.Code] {
-			s.put(note, one, string(n.Code))
-		}
-		seen[n.Code] = true
+		s.put(note, one, string(n.Code))
 	}
 	s.put(reportTime, timestamp(r.At))
 	s.put(reviewPredicted, r.Review.Predicted)
@@ -113,7 +111,7 @@ func (s sink) standing(r *report.Report) {
 	s.put(reviewError, r.Review.Error)
 }
 
-func (s sink) link(r *report.Report) {
+func (s *sink) link(r *report.Report) {
 	s.put(queueInfo, one, r.Link.RateOrigin, r.Link.BufferOrigin,
 		r.Observed.OfferedOrigin, r.Observed.DropsOrigin, r.Observed.DepthOrigin)
 	s.put(queueRate, r.Link.Rate)
@@ -122,7 +120,7 @@ func (s sink) link(r *report.Report) {
 	s.put(targetDelay, r.Target.Delay)
 }
 
-func (s sink) observed(o *report.Observed) {
+func (s *sink) observed(o *report.Observed) {
 	s.put(queueDepth, o.Depth)
 	s.put(observedLoss, o.Loss)
 	s.put(observedOverflow, o.Overflowed)
@@ -132,7 +130,7 @@ func (s sink) observed(o *report.Observed) {
 	s.put(saturation, o.Saturation)
 }
 
-func (s sink) traffic(r *report.Report) {
+func (s *sink) traffic(r *report.Report) {
 	s.put(windowSeen, r.Traffic.Duration)
 	s.put(windowGaps, r.Traffic.Gaps)
 	s.put(meanRate, r.Traffic.MeanRate)
@@ -148,7 +146,7 @@ func (s sink) traffic(r *report.Report) {
 	}
 }
 
-func (s sink) source(source report.Source) {
+func (s *sink) source(source report.Source) {
 	s.put(sourceUp, truth(source.Up), source.Name)
 	if source.Method != "" {
 		s.put(captureInfo, one, source.Name, source.Method)
@@ -158,7 +156,7 @@ func (s sink) source(source report.Source) {
 	s.put(captureDropped, source.Dropped, source.Name)
 }
 
-func (s sink) prediction(r *report.Report) {
+func (s *sink) prediction(r *report.Report) {
 	p := &r.Prediction
 	s.put(predictedLoss, p.Loss)
 	s.interval(lossInterval, p.LossLow, p.LossHigh)
@@ -171,8 +169,8 @@ func (s sink) prediction(r *report.Report) {
 		s.put(lostBytes, lost)
 		s.put(offeredBytes, r.Traffic.MeanRate)
 	}
-	for name, model := range r.Models {
-		s.put(modelLoss, model.Loss, name)
+	for _, name := range slices.Sorted(maps.Keys(r.Models)) {
+		s.put(modelLoss, r.Models[name].Loss, name)
 	}
 
 	s.put(delay, p.Delay.P50, "50")

@@ -1,8 +1,6 @@
 package sample
 
 import (
-	"fmt"
-
 	"github.com/losscast/losscast/internal/report"
 )
 
@@ -26,26 +24,4 @@ func Blamed(name string) *report.Report {
 		share(report.Party{Source: "203.0.113.20"}, 0.6, 0.01), r.Culprits[0].Share, share(report.Party{Source: longest.Source}, 0.01, 0.2),
 	}
 	return r
-}
-
-// Fleet returns the reports of many ports, 48 to a switch, most of which are fine.
-func Fleet(ports int) []*report.Report {
-	reports := make([]*report.Report, ports)
-	for i := range reports {
-		name := fmt.Sprintf("switch%d/ge-0/0/%d", i/48, i%48)
-		switch i % 100 {
-		case 7:
-			reports[i] = Losing(name, float64(i)/1e5+2e-4, 0.8)
-		case 20, 21:
-			reports[i] = Counters(name)
-		case 30:
-			reports[i] = Cake(name)
-		case 40, 41, 42:
-			reports[i] = Blank(name, report.NoTraffic)
-		default:
-			reports[i] = Losing(name, 0, 2+float64(i%17))
-			reports[i].Verdict = "meets the loss target"
-		}
-	}
-	return reports
 }
