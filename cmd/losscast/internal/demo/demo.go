@@ -38,7 +38,7 @@ type link struct {
 
 var links = []link{
 	{"demo-backbone", 1e9 / 8, 2_500_000, 0.8, 0.25, func(float64) float64 { return 0.4 }},
-	{"demo-office", 100e6 / 8, 250_000, 0.75, 0.8, func(float64) float64 { return 0.33 }},
+	{officeLink, 100e6 / 8, 250_000, 0.75, 0.5, func(float64) float64 { return 0.33 }},
 	{"demo-drifting", 20e6 / 8, 63_000, 0.7, 0.6, func(seconds float64) float64 {
 		// It rises for a minute, falls for one, rests for two, and does so again.
 		return 0.5 + 0.45*max(math.Sin(seconds*math.Pi/120), 0)
@@ -52,7 +52,7 @@ func Config() *config.Config {
 	for _, l := range links {
 		settings.Queues = append(settings.Queues, config.Queue{
 			Name: l.name, Rate: l.rate, Buffer: units.Buffer{Bytes: l.buffer}, Slot: slot, LossTarget: settings.LossTarget,
-			Captures: []config.Capture{{Interface: l.name, Direction: config.In}},
+			Captures: []config.Capture{{Interface: l.name, Direction: config.In}}, Flows: l.name == officeLink,
 		})
 	}
 	for _, p := range ports {
@@ -93,11 +93,16 @@ func follow(ctx context.Context, period time.Duration, run func(from, to int64))
 // so that there is something to see at once.
 func Capture(ctx context.Context, spec capture.Spec, sink capture.Sink) {
 	var step func(n int64) (packets, tcp uint64)
+	flush := func() {}
 	if i := portNamed(spec.Interface); i >= 0 {
 		step = simulate(i).step
 	} else {
 		i := slices.IndexFunc(links, func(l link) bool { return l.name == spec.Interface })
 		arrivals := links[i].arrivals(uint64(i))
+		if spec.Flows != nil {
+			sampler := spec.Flows.Sampler(nil)
+			arrivals, flush = office(arrivals, sampler), sampler.Flush
+		}
 		step = func(n int64) (uint64, uint64) { return arrivals(n), 0 }
 	}
 	sink.Changed(capture.State{Method: generated})
@@ -108,6 +113,7 @@ func Capture(ctx context.Context, spec capture.Spec, sink capture.Sink) {
 			batch.Bytes = append(batch.Bytes, packets*packet)
 			batch.Packets, batch.Responsive = batch.Packets+packets, batch.Responsive+tcp*packet
 		}
+		flush()
 		sink.Count(batch)
 	})
 }
