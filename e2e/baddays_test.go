@@ -230,6 +230,9 @@ func TestDemoNeedsNoRights(t *testing.T) {
 	if r := a.awaitPrediction("demo-drifting"); r.Prediction.Loss.NaN() > r.Target.Loss {
 		t.Errorf("the drifting link begins with %q", r.Verdict)
 	}
+	if r := a.awaitPrediction("demo-office"); len(r.Culprits) == 0 || r.Culprits[0].Source != "192.0.2.7" || r.Senders[0].Source != "192.0.2.10" {
+		t.Errorf("the office says %q, with the senders %+v", r.Verdict, r.Senders)
+	}
 	if r := a.awaitPrediction("demo-cake"); r.State != report.Saturated || !r.Observed.Saturation.Below(0.8) {
 		t.Errorf("the cake link is full for %v of the time, and says %q", r.Observed.Saturation, r.Verdict)
 	}

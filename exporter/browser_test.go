@@ -145,7 +145,7 @@ func TestInBrowser(t *testing.T) {
 		b := tab{t, ctx}
 		b.do(chromedp.Navigate(front+"queue?name="+url.QueryEscape(hostileName)), chromedp.Click(chromedp.CSS("summary")))
 		b.expect(`[...document.querySelectorAll("figure")].filter(f => f.querySelector("path")?.getBoundingClientRect().width > 100).map(f => f.id)`,
-			"coarse,fine,loss,frontier,depth,delay,timeline,arrivals,variance,autocorrelation")
+			"coarse,fine,loss,frontier,depth,delay,arrivals,variance,autocorrelation,timeline")
 		b.checkLayout(360)
 		b.checkLayout(1280)
 	})

@@ -41,7 +41,7 @@ func TestListIsSearchedAndSorted(t *testing.T) {
 		}
 	}
 	checkText(t, body(t, h, "/?q=ge&state=ok"), []string{"All 3 Losing 1 At risk 1 No prediction 1 Meets target 0", "No queue matches. See all 5"}, nil)
-	for query, want := range map[string]string{"sort=size": "headroom delay", "state=bad": "losing at_risk", "page=0": "number from 1", "page=x": "number from 1"} {
+	for query, want := range map[string]string{"sort=size": "headroom, delay", "state=bad": "losing, at_risk", "page=0": "number from 1", "page=x": "number from 1"} {
 		if w := get(h, "/?"+query); w.Code != http.StatusBadRequest || !strings.Contains(w.Body.String(), want) {
 			t.Errorf("%q: status %d, and the page should say %q", query, w.Code, want)
 		}

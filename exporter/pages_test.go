@@ -100,7 +100,9 @@ func TestQueuePageSuitsTheQueue(t *testing.T) {
 func TestTermsAreSpeltOut(t *testing.T) {
 	checkText(t, body(t, newFake(sample.Full("q")).handler(), "/"), []string{"Headroom is the factor", "99 packets in 100"}, []string{"AQM"})
 	checkText(t, body(t, newFake(sample.Cake("q")).handler(), "/queue?name=q"), []string{"active queue management", "explicit congestion"}, nil)
-	html := body(t, newFake(sample.Full("q")).handler(), "/queue?name=q")
+	inverted := sample.Full("q")
+	inverted.Prediction.Basis = "depth"
+	html := body(t, newFake(inverted).handler(), "/queue?name=q")
 	checkText(t, html, []string{"Headroom is the factor", "V(t) measures burstiness", "V(t) is the variance", "histogram-based stochastic process"}, []string{"AQM"})
 	if explained := matches(`<code>(\w+)</code> <span class="aside">\w`, html); len(explained) != len(modelname.All())+1 {
 		t.Errorf("only these models are explained: %q", explained)

@@ -15,7 +15,7 @@ func demoCommand(app *kingpin.Application) (*kingpin.CmdClause, func(context.Con
 	clause := app.Command("demo", "Run the agent on five generated links. It needs no privileges.")
 	flags := addDaemonFlags(clause)
 	return clause, func(ctx context.Context) error {
-		fmt.Printf("The traffic is generated, and demo-drifting slides into loss within a minute. Open http://%s/\n", (*flags.web.WebListenAddresses)[0])
+		fmt.Printf("The traffic is generated: demo-office has a culprit, and demo-drifting slides into loss within a minute. Open http://%s/\n", (*flags.web.WebListenAddresses)[0])
 		options := agent.Options{Log: promslog.New(&flags.logging), Capture: demo.Capture, PollKernel: demo.Poll, Past: demo.Past, Demo: true}
 		return serve(ctx, flags, options, func() (*agent.Setup, error) { return agent.Prepare(demo.Config()) })
 	}

@@ -33,9 +33,6 @@ const (
 	needsPrediction = "It needs a prediction."
 )
 
-// Shares below this are too rare for a window to say much about.
-const rarest = 1e-6
-
 // Figures returns a report's charts, by their IDs.
 func (v *View) Figures() map[string]figure { //nolint:revive // only templates use the result
 	if v.figures != nil {
@@ -134,7 +131,7 @@ func queueDepth(v *View, d *report.Detail) figure {
 	return figure{
 		ID: "depth", Title: "How full the queue gets", Needs: "It needs a prediction from packets, or samples of the queue's depth.",
 		Caption: "How often the queue holds at least this much.",
-		Drawing: draw(chart.Axis{Title: "Depth", Format: units.Size}, chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: rarest},
+		Drawing: draw(chart.Axis{Title: "Depth", Format: units.Size}, chart.Axis{Title: "Share of the time", Format: share, Log: true, Floor: report.Rarest},
 			series("predicted", inkMain, chart.Line, tail(d.Queue)),
 			series("polled", inkSecond, chart.Line, tail(d.Polled)),
 			upright("buffer", v.Link.Buffer)),
@@ -143,9 +140,9 @@ func queueDepth(v *View, d *report.Detail) figure {
 
 func delay(v *View, _ *report.Detail) figure {
 	return figure{
-		ID: "delay", Title: "How long packets wait", Needs: needsPrediction,
+		ID: "delay", Title: "How long packets wait", Needs: "It needs a prediction of delay.",
 		Caption: "How many of the packets that get through take at least this long.",
-		Drawing: draw(chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds}, chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: rarest},
+		Drawing: draw(chart.Axis{Title: "Queueing plus transmission delay", Format: units.Seconds}, chart.Axis{Title: "Share of packets", Format: share, Log: true, Floor: report.Rarest},
 			series("predicted", inkMain, chart.Line, tail(v.Trusted.DelayDistribution)),
 			upright("target", v.Target.Delay),
 			series("99th percentile", inkNow, chart.Dot, at(v.Trusted.Delay.P99, maybe.Of(0.01)))),

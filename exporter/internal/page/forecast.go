@@ -86,7 +86,7 @@ func (f Forecast) Weeks() figure { //nolint:revive // only templates use the res
 
 // Peaks is the chart of the weekly peak and its course.
 func (f Forecast) Peaks() figure { //nolint:revive // only templates use the result
-	fig := figure{ID: "peaks", Title: "The weekly peak", Needs: "It needs four weeks of history.", Caption: "The busiest hour of each week."}
+	fig := figure{ID: "peaks", Title: "The weekly peak", Needs: "It needs four weeks of history, not counting the hours when the link was saturated.", Caption: "The busiest hour of each week."}
 	if len(f.Trend.Course) == 0 {
 		return fig
 	}

@@ -72,16 +72,19 @@ type Selection struct {
 // ParseSelection reads a selection from the list's query.
 func ParseSelection(query url.Values) (Selection, error) {
 	s := Selection{Search: query.Get("q"), State: report.State(query.Get("state"))}
-	if s.State != "" && !slices.Contains(report.States(), s.State) {
-		return s, fmt.Errorf("there is no state %q: choose from %v", s.State, report.States())
+	var states, keys []string
+	for _, state := range report.States() {
+		states = append(states, string(state))
 	}
-	var keys []string
 	for _, order := range orders {
 		keys = append(keys, order.Key)
 	}
+	if s.State != "" && !slices.Contains(report.States(), s.State) {
+		return s, fmt.Errorf("there is no state %q: choose from %s", s.State, strings.Join(states, ", "))
+	}
 	s.order = slices.Index(keys, cmp.Or(query.Get("sort"), keys[0]))
 	if s.order < 0 {
-		return s, fmt.Errorf("the list cannot be sorted by %q: choose from %v", query.Get("sort"), keys)
+		return s, fmt.Errorf("the list cannot be sorted by %q: choose from %s", query.Get("sort"), strings.Join(keys, ", "))
 	}
 	page, err := strconv.Atoi(cmp.Or(query.Get("page"), "1"))
 	if err != nil || page < 1 {

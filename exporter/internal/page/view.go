@@ -7,7 +7,6 @@ import (
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/units"
 )
 
 // A Badge is how a state looks.
@@ -56,14 +55,8 @@ func (v *View) Badge() Badge {
 	return badge(v.State)
 }
 
-// Loss writes a predicted loss for a headline, where 7.3e-14 would claim a
-// precision that no window has.
-func (v *View) Loss(loss maybe.Float) string {
-	if loss.Below(rarest) && v.Target.Loss >= rarest {
-		return "<" + units.Percent(rarest)
-	}
-	return loss.Format(units.Percent)
-}
+// Loss writes a predicted loss for a headline.
+func (v *View) Loss(loss maybe.Float) string { return v.Target.Headline(loss) }
 
 // LossInterval writes the interval around a loss that was inferred from polls,
 // which is too wide to leave out of a headline. It returns "" for any other.
@@ -96,17 +89,29 @@ func (v *View) BufferAssumed() bool { return v.Link.BufferOrigin == report.Assum
 
 // Narrowing returns the notes that say what would narrow the intervals.
 func (v *View) Narrowing() []report.Note {
-	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return n.Code != report.WeakEvidence })
+	return v.notes(func(n report.Note) bool { return n.Code == report.WeakEvidence })
 }
+
+// SideNotes returns the notes that bear only on what is behind the prediction.
+func (v *View) SideNotes() []report.Note { return v.notes(v.aside) }
 
 // Caveats returns the other notes.
 func (v *View) Caveats() []report.Note {
-	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return n.Code == report.WeakEvidence })
+	return v.notes(func(n report.Note) bool { return n.Code != report.WeakEvidence && !v.aside(n) })
 }
 
-// Mentions reports whether the verdict or a note uses a term, which the page must then explain.
+// aside is true of the warning about Gaussian models, where the prediction is from packets and so uses none.
+func (v *View) aside(n report.Note) bool {
+	return n.Code == report.NotGaussian && (v.Trusted.Basis == "replay" || v.Trusted.Basis == "model")
+}
+
+func (v *View) notes(wanted func(report.Note) bool) []report.Note {
+	return slices.DeleteFunc(slices.Clone(v.Notes), func(n report.Note) bool { return !wanted(n) })
+}
+
+// Mentions reports whether the verdict or a caveat uses a term, which the page must then explain.
 func (v *View) Mentions(term string) bool {
-	return strings.Contains(v.Verdict, term) || slices.ContainsFunc(v.Notes, func(n report.Note) bool { return strings.Contains(n.Text, term) })
+	return strings.Contains(v.Verdict, term) || slices.ContainsFunc(v.Caveats(), func(n report.Note) bool { return strings.Contains(n.Text, term) })
 }
 
 // rank orders the queues by state. Quiet ones come last.

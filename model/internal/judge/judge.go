@@ -61,7 +61,7 @@ func blame(r *report.Report) string {
 	}
 	first := r.Culprits[0]
 	if p.Replayed.Above(0) || p.Loss.Above(r.Target.Loss) {
-		return sends(first.Share) + ", and with it paced the queue would lose " + first.LossIfPaced.Format(units.Percent)
+		return sends(first.Share) + ", and with it paced the queue would lose " + r.Target.Headline(first.LossIfPaced)
 	}
 	return sends(first.Share) + ", and with it paced traffic could grow to " + first.HeadroomIfPaced.Format(units.Number) + " times today's"
 }

@@ -18,9 +18,9 @@ func (p *page) culprits(r *report.Report) {
 	default:
 		p.heading("Culprits: the whole queue, had one of them been paced (the same bytes, sent evenly)")
 		p.row("paced", "share of bytes", "loss", "headroom")
-		p.row("nobody, as it is", "", percent(r.Prediction.Loss), cell(r.Prediction.Headroom, number))
+		p.row("nobody, as it is", "", r.Target.Headline(r.Prediction.Loss), cell(r.Prediction.Headroom, number))
 		for _, c := range r.Culprits {
-			p.row(c.String(), c.Portion(), cell(c.LossIfPaced, percent), cell(c.HeadroomIfPaced, number))
+			p.row(c.String(), c.Portion(), cell(c.LossIfPaced, r.Target.Headline), cell(c.HeadroomIfPaced, number))
 		}
 	}
 }

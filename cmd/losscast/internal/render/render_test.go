@@ -85,12 +85,12 @@ func TestCulprits(t *testing.T) {
 	expect(t, Report(r), "with --flows", "!Culprits|senders|who was")
 
 	camera := report.Share{Party: report.Party{Source: "192.0.2.7"}, Bytes: 4e6, Error: 1e5, Ratio: 0.04}
-	rough := report.Share{Party: report.Party{Source: "2001:db8::9"}, Bytes: 1e6, Error: 2e5, Ratio: 0.01}
+	rough := report.Share{Party: report.Party{Source: "2001:db8::9"}, Bytes: 1e6, Error: 1.23e5, Ratio: 0.01}
 	r.Culprits, r.Senders = []report.Culprit{}, []report.Share{camera, rough}
 	expect(t, Report(r), "Nobody stands out", `192.0.2.7 +4 MB +4%$`, `2001:db8::9 +1 MB +1% ± 0.2%$`, "!--flows")
 
-	r.Culprits = []report.Culprit{{Share: camera, LossIfPaced: of(0.0001), HeadroomIfPaced: of(1.4)}, {Share: rough}}
+	r.Culprits = []report.Culprit{{Share: camera, LossIfPaced: of(2e-22), HeadroomIfPaced: of(1.4)}, {Share: rough}}
 	r.Detail.Bursts[0].Parties = &r.Senders
-	expect(t, Report(r), `as it is +1.2% +0.6\n +192.0.2.7 +4% +0.01% +1.4\n +2001:db8::9 +1% ± 0.2% +- +-$`,
+	expect(t, Report(r), `as it is +1.2% +0.6\n +192.0.2.7 +4% +<0.0001% +1.4\n +2001:db8::9 +1% ± 0.2% +- +-$`,
 		`who was in it\n.* 5 kB +192.0.2.7 4%, 2001:db8::9 1% ± 0.2%$`, "!Nobody|--flows")
 }

@@ -132,7 +132,7 @@ func (p *page) variance(points []report.Variance) {
 		return
 	}
 	root := func(v maybe.Float) string { return cell(maybe.Of(math.Sqrt(v.NaN())), size) }
-	p.heading("Burstiness: √V(t), the deviation of the bytes offered in a time t")
+	p.heading("Burstiness: √V(t), the standard deviation of the bytes offered in a time t")
 	p.row("t", "direct", "inverted", "90% interval", "as published")
 	for _, v := range points {
 		p.row(units.Seconds(v.Scale), root(v.Direct), root(v.Inverted), cmp.Or(interval(v.InvertedLow, v.InvertedHigh, root), "-"), root(v.Published))
