@@ -69,11 +69,7 @@ func newChooser(options Options) chooser {
 
 // choose moves the chosen packets to the front of the batch, and returns them.
 func (c *chooser) choose(batch []record.Packet) ([]record.Packet, error) {
-	c.offered += uint64(len(batch))
-	// One packet in each batch is enough to notice a capture from a mirror port.
-	if !c.sawMirror {
-		_, c.sawMirror = batch[0].Frame().Unmirror()
-	}
+	c.offer(len(batch), batch[0].Frame())
 	if c.takesAll(batch) {
 		return batch, nil
 	}
@@ -105,10 +101,22 @@ func (c *chooser) choose(batch []record.Packet) ([]record.Packet, error) {
 	return chosen, nil
 }
 
-// takesAll is the usual case: nothing to choose by, and one interface throughout.
+// offer notes a batch of packets. Its first is enough to notice a capture from a mirror port.
+func (c *chooser) offer(packets int, first frame.Frame) {
+	c.offered += uint64(packets)
+	if !c.sawMirror {
+		_, c.sawMirror = first.Unmirror()
+	}
+}
+
+// takesAllOf is the usual case: nothing to choose by, and the same interface as before.
+func (c *chooser) takesAllOf(source *record.Interface) bool {
+	return !c.selective && c.last.used && source == c.last.source && source.Link != frame.SLL && source.Link != frame.SLL2
+}
+
 func (c *chooser) takesAll(batch []record.Packet) bool {
-	source := c.last.source
-	if c.selective || !c.last.used || source.Link == frame.SLL || source.Link == frame.SLL2 {
+	source := batch[0].Interface
+	if !c.takesAllOf(source) {
 		return false
 	}
 	for i := range batch {

@@ -67,62 +67,6 @@ func (r *traceReader) countBatch(batch []record.Packet) error {
 	return nil
 }
 
-// countOrdinary does what countPacket would, for as long as the packets are plain
-// Ethernet frames in order from one interface, and returns their number. It is
-// where the time goes, so it keeps its counts in registers.
-func (r *traceReader) countOrdinary(batch []record.Packet, lanes []sides.Lane) int {
-	t, source, direction := &r.tally, batch[0].Interface, batch[0].Direction
-	latest, tolerance, ok := r.line.Front(source.Number + 1)
-	if !ok || t.grain > int64(r.options.Slot) || source.Link != frame.Ethernet || latest-tolerance < r.line.Earliest {
-		return 0
-	}
-	// Longer frames are left to countPacket, which notes each lane's largest.
-	var longest [sides.Lanes]int32
-	for lane, counted := range t.lanes {
-		longest[lane] = int32(min(counted.largest-r.sizer.Overhead, r.sizer.LongestOrdinary()))
-		if counted.largest == 0 {
-			longest[lane] = -1
-		}
-	}
-	const countBits = 16 // a batch's frames in each lane, side by side in one word
-	n, bytes, frames, sums, sizer := 0, int64(0), uint64(0), r.line.Sums, r.sizer
-	for lanes = lanes[:len(batch)]; n < len(batch); n++ {
-		p, lane := &batch[n], lanes[n]
-		// NoTime is earlier than any.
-		if p.Length > longest[lane] || p.Time < latest-tolerance || p.Interface != source || p.Direction != direction {
-			break
-		}
-		bytes, latest, frames = bytes+int64(p.Length), max(latest, p.Time), frames+1<<(countBits*lane&63)
-		sums[lane].Add(p.Time, sizer.Whole(int(p.Length)).Bytes)
-	}
-	if n == 0 {
-		return 0
-	}
-	r.line.Advance(source.Number+1, latest)
-	if r.decoder != nil {
-		r.sampleOrdinary(batch[:n], lanes)
-	}
-	t.packets += uint64(n)
-	t.bytes += uint64(bytes)
-	t.directed[direction] += uint64(n)
-	for lane := range t.lanes {
-		count := uint64(uint16(frames >> (countBits * lane)))
-		t.lanes[lane].frames += count
-		if direction == record.Outbound {
-			t.lanes[lane].outbound += count
-		}
-	}
-	return n
-}
-
-func (r *traceReader) sampleOrdinary(batch []record.Packet, lanes []sides.Lane) {
-	for i := range batch {
-		p := &batch[i]
-		key := r.decoder.Key(p.Frame())
-		r.line.Sample(p.Time, lanes[i], r.sizer.Whole(int(p.Length)).Bytes, &key)
-	}
-}
-
 // countPacket counts a record as the frame that it stands for.
 func (r *traceReader) countPacket(p *record.Packet, f sides.Packet) {
 	t := &r.tally

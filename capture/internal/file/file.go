@@ -211,6 +211,7 @@ type traceReader struct {
 	files   []fileSpan
 	notes   report.Notes
 
+	ordinary ordinary
 	thorough bool // every packet is inspected for copies
 }
 
@@ -279,7 +280,7 @@ func (r *traceReader) readCapture(in *stream.Stream) error {
 		head, _ := in.Peek(surveyBytes) // an error comes back when the walk reaches it
 		r.survey = takeSurvey(r.options, head[:min(len(head), surveyBytes)])
 	}
-	summary, err := record.Walk(in, r.countBatch)
+	summary, err := record.Walk(in, r.skim, r.countBatch)
 	r.tally.metadata += summary.Metadata
 	r.endFile()
 	return err

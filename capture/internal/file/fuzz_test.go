@@ -22,7 +22,7 @@ func FuzzCaptureFile(f *testing.F) {
 	}, nil))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		captured := 0
-		_, _ = record.Walk(stream.New(bytes.NewReader(content)), func(batch []record.Packet) error {
+		_, _ = record.Walk(stream.New(bytes.NewReader(content)), nil, func(batch []record.Packet) error {
 			for _, p := range batch {
 				timely := p.Time == record.NoTime || p.Time > -1<<62 && p.Time < 1<<62
 				if captured += len(p.Data); !timely || p.Length < 0 || p.Length > record.MaxSize || p.Direction > record.Outbound || captured > len(content) {

@@ -46,6 +46,18 @@ func (r *traceReader) inspects(packets int) bool {
 	return r.survey.copies != nil && (due || r.thorough || m.duplicates > 0)
 }
 
+// uninspected returns how many of the next packets, up to most, need not be inspected.
+func (r *traceReader) uninspected(most int) int {
+	switch m := &r.mirror; {
+	case r.survey.copies == nil:
+		return most
+	case r.thorough || m.duplicates > 0 || m.read >= m.nextRun:
+		return 0
+	default:
+		return int(min(m.nextRun-m.read, uint64(most)))
+	}
+}
+
 // countMirrored counts a batch whose records may not be the frames as they were sent.
 func (r *traceReader) countMirrored(batch []record.Packet, inspect bool) {
 	m := &r.mirror

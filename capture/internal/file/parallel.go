@@ -78,7 +78,7 @@ func (r *traceReader) readPart(source io.Reader) *traceReader {
 	if r.survey.copies != nil {
 		part.survey.copies = new(*r.survey.copies)
 	}
-	summary, err := record.Walk(stream.New(source), func(batch []record.Packet) error {
+	summary, err := record.Walk(stream.New(source), part.skim, func(batch []record.Packet) error {
 		if err := part.countBatch(batch); err != nil || part.mirror.duplicates == 0 && part.line.Unbroken() {
 			return err
 		}

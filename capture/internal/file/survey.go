@@ -74,7 +74,7 @@ func takeSurvey(options Options, head []byte) survey {
 func firstPackets(options Options, head []byte) []timedPacket {
 	packets := make([]timedPacket, 0, surveyPackets)
 	chooser, enough := newChooser(options), errors.New("enough")
-	_, _ = record.Walk(stream.New(bytes.NewReader(head)), func(batch []record.Packet) error {
+	_, _ = record.Walk(stream.New(bytes.NewReader(head)), nil, func(batch []record.Packet) error {
 		batch, err := chooser.choose(batch)
 		for i := range batch {
 			if len(packets) == surveyPackets {

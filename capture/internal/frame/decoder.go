@@ -40,7 +40,13 @@ type first struct {
 // or its addresses were not captured. A later fragment has the ports of its first, if
 // that came shortly before. Key does not allocate.
 func (d *Decoder) Key(f Frame) flow.Key {
-	switch ip := f.network(); {
+	var ip []byte
+	if isPlain(f.Link, f.Header, f.Length) {
+		ip = f.Header[ethernetHeader:]
+	} else {
+		ip = f.network()
+	}
+	switch {
 	case len(ip) >= ipv4Header && ip[0]>>4 == 4 && ip[0]&0xf*4 >= ipv4Header:
 		return d.ipv4Key(ip)
 	case len(ip) >= ipv6Header && ip[0]>>4 == 6:

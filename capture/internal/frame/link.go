@@ -74,6 +74,9 @@ type packet struct {
 // unwrap steps over the link's headers. A header that the capture made up is not
 // counted: a cooked one gives way to Ethernet's where the device has that.
 func unwrap(link Link, header []byte, length int) packet {
+	if isPlain(link, header, length) {
+		return packet{header[ethernetHeader:], length - ethernetHeader, ethernetHeader}
+	}
 	p := packet{ip: header, length: length}
 	switch link {
 	case Ethernet:
@@ -93,6 +96,15 @@ func unwrap(link Link, header []byte, length int) packet {
 	}
 	p.ip = nil
 	return p
+}
+
+// isPlain reports whether a frame is IP straight over Ethernet, which is worth a short cut.
+func isPlain(link Link, header []byte, length int) bool {
+	if link != Ethernet || len(header) < ethernetHeader || length < ethernetHeader {
+		return false
+	}
+	etherType := binary.BigEndian.Uint16(header[12:])
+	return etherType == typeIPv4 || etherType == typeIPv6
 }
 
 func hardwareHeader(hardware int) int {

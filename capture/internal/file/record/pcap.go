@@ -64,7 +64,7 @@ func (w *walker) pcap() error {
 
 // pcapRecords returns nil when it meets another file's header.
 func (w *walker) pcapRecords(format pcapFormat, source *Interface) error {
-	for {
+	for skimmed := false; ; {
 		ahead, err := w.need(format.header)
 		if err != nil {
 			return err
@@ -82,16 +82,28 @@ func (w *walker) pcapRecords(format pcapFormat, source *Interface) error {
 		if err != nil {
 			return err
 		}
-		w.in.Skip(w.pcapBatch(ahead, format, source))
+		taken, most := 0, BatchSize
+		if w.skim != nil && format.order == littleEndian && format.header == pcapHeader {
+			taken = w.skim(Run{ahead, source, format.tick})
+			// A skimmer that has only just stopped can mostly go on after one record.
+			if skimmed {
+				most = 1
+			}
+			skimmed = taken > 0
+		}
+		if taken == 0 {
+			taken = w.pcapBatch(ahead, most, format, source)
+		}
+		w.in.Skip(taken)
 	}
 }
 
 // pcapBatch fills the batch from ahead, whose first record is whole and sound,
 // and returns the bytes that it took. It leaves any doubtful record to its
 // caller: with no call in the loop, the variables stay in registers.
-func (w *walker) pcapBatch(ahead []byte, format pcapFormat, source *Interface) int {
+func (w *walker) pcapBatch(ahead []byte, most int, format pcapFormat, source *Interface) int {
 	at, n, captured := 0, 0, uint32(0)
-	for ; n < BatchSize && at+pcapHeader <= len(ahead); n++ {
+	for ; n < min(most, BatchSize) && at+pcapHeader <= len(ahead); n++ {
 		header := (*[pcapHeader]byte)(ahead[at:])
 		time, sizes := binary.LittleEndian.Uint64(header[0:]), binary.LittleEndian.Uint64(header[8:])
 		if format.order == bigEndian {

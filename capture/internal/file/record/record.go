@@ -89,14 +89,14 @@ func formatOf(head []byte) func(*walker) error {
 
 // Walk calls visit with every packet of a capture, in the file's order. A batch
 // and its data are valid only during the call. If the error is stream.ErrCutOff,
-// every whole packet has been visited.
-func Walk(in *stream.Stream, visit func([]Packet) error) (Summary, error) {
+// every whole packet has been visited, or taken by skim, which may be nil.
+func Walk(in *stream.Stream, skim Skimmer, visit func([]Packet) error) (Summary, error) {
 	head, _ := in.Peek(HeadSize) // an error comes back when the walk reaches it
 	format := formatOf(head)
 	if format == nil {
 		return Summary{}, errors.New("not a pcap, pcapng or ERF file")
 	}
-	w := &walker{in: in, visit: visit}
+	w := &walker{in: in, skim: skim, visit: visit}
 	if err := format(w); !errors.Is(err, io.EOF) {
 		return w.Summary, err
 	}
@@ -109,6 +109,7 @@ const HeadSize = 4096
 type walker struct {
 	Summary
 	in    *stream.Stream
+	skim  Skimmer
 	visit func([]Packet) error
 	batch [BatchSize]Packet
 	held  int

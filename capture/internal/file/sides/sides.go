@@ -69,9 +69,11 @@ const (
 	byNetwork
 )
 
+var lanesByEnds = [4]Lane{Stray, From, To, Stray}
+
 // lane has no branch, since directions alternate at random.
 func lane(fromNear, toNear bool) Lane {
-	return [4]Lane{Stray, From, To, Stray}[(bit(fromNear)|bit(toNear)<<1)&3]
+	return lanesByEnds[(bit(fromNear)+2*bit(toNear))&3]
 }
 
 func bit(set bool) uint8 {
@@ -100,37 +102,6 @@ func (r *Rule) Lane(p *Packet) Lane {
 
 func (r *Rule) isNear(address netip.Addr) bool {
 	return slices.ContainsFunc(r.networks, func(network netip.Prefix) bool { return network.Contains(address) })
-}
-
-// Sort gives the lane of each packet in a batch. It does what Lane would for
-// those that are Ethernet frames, with the usual cases in tight loops.
-func (r *Rule) Sort(batch []record.Packet, lanes []Lane) {
-	lanes = lanes[:len(batch)]
-	switch r.by {
-	case byNothing:
-		clear(lanes)
-	case byStation:
-		sortByStation(batch, lanes, r.station)
-	default:
-		network, mask := r.network4, r.mask4
-		for i := range batch {
-			if d := batch[i].Data; mask != 0 && len(d) >= 34 && binary.BigEndian.Uint32(d[12:])>>12 == 0x08004 {
-				lanes[i] = lane(binary.BigEndian.Uint32(d[26:])&mask == network, binary.BigEndian.Uint32(d[30:])&mask == network)
-			} else {
-				lanes[i] = r.Lane(new(PacketOf(&batch[i])))
-			}
-		}
-	}
-}
-
-func sortByStation(batch []record.Packet, lanes []Lane, station uint64) {
-	lanes = lanes[:len(batch)]
-	for i := range batch {
-		lanes[i] = Stray
-		if d := batch[i].Data; len(d) >= 12 {
-			lanes[i] = lane(binary.BigEndian.Uint64(d[4:])<<16 == station<<16, binary.BigEndian.Uint64(d)>>16 == station)
-		}
-	}
 }
 
 // Name completes "the traffic ...", for the lane From or To. It shows no more of an IP address than the mask keeps.

@@ -29,12 +29,10 @@ type Sums struct {
 	pages   map[int64]*page
 	carries map[int64]uint32 // the high bits of the few slots that have any
 
-	// The slot of the latest Add is summed apart, which keeps Add small enough to inline.
-	open    int64
-	start   int64
-	length  uint64 // 0 while no slot is open
-	pending uint64
-	page    *page
+	// The page of the latest Add is kept at hand.
+	page   *page
+	number int64
+	grid   Grid
 }
 
 // New returns empty sums, whose slot is doubled as often as it takes to stay
@@ -52,40 +50,41 @@ func (s *Sums) reset(slot int64) {
 	}
 }
 
-// Add counts bytes at a time in nanoseconds, which is within ±2⁶².
+// Add counts fewer than 2³² bytes at a time in nanoseconds, which is within ±2⁶².
 func (s *Sums) Add(at int64, bytes int) {
-	if uint64(at-s.start) >= s.length {
-		s.openAt(at)
+	if s.grid.Holds(at) {
+		s.AddPlaced(s.grid.Place(at), uint32(bytes))
+	} else {
+		s.addAnywhere(at, uint64(bytes))
 	}
-	s.pending += uint64(bytes)
 }
 
-func (s *Sums) openAt(at int64) {
-	s.flush()
-	slot := s.open + 1
-	if uint64(at-s.start)-s.length >= s.length {
-		slot = s.slotOf(at)
+// Grid returns that of the page that was last added to.
+func (s *Sums) Grid() Grid { return s.grid }
+
+// AddPlaced counts bytes in a slot that the present Grid has found. It is inlined.
+func (s *Sums) AddPlaced(place uint16, bytes uint32) {
+	low := &s.page[place%pageSize]
+	*low += bytes
+	if *low < bytes {
+		s.carries[s.number*pageSize+int64(place)]++
 	}
-	if s.length == 0 || slot>>pageShift != s.open>>pageShift {
+}
+
+func (s *Sums) addAnywhere(at int64, bytes uint64) {
+	slot := s.slotOf(at)
+	if s.page == nil || slot>>pageShift != s.number {
 		// The quarter allows for pages that are only partly used, at the ends of runs.
 		for int64(len(s.pages))*pageSize > s.limit+s.limit/4 {
 			s.double()
 			slot >>= 1
 		}
-		s.page = s.pageAt(slot >> pageShift)
+		s.number = slot >> pageShift
+		s.page, s.grid = s.pageAt(s.number), newGrid(s.number, s.slot)
 	}
-	s.open, s.start, s.length = slot, slot*s.slot, uint64(s.slot)
-}
-
-func (s *Sums) flush() {
-	if s.pending == 0 {
-		return
-	}
-	low := &s.page[s.open&(pageSize-1)]
-	sum := uint64(*low) + s.pending
-	*low, s.pending = uint32(sum), 0
-	if sum>>32 > 0 {
-		s.carries[s.open] += uint32(sum >> 32)
+	s.AddPlaced(uint16(slot&(pageSize-1)), uint32(bytes))
+	if high := uint32(bytes >> 32); high > 0 {
+		s.carries[slot] += high
 	}
 }
 
@@ -100,8 +99,6 @@ func (s *Sums) pageAt(number int64) *page {
 
 // Merge adds other, which began with the same slot, and takes over its memory.
 func (s *Sums) Merge(other *Sums) {
-	s.flush()
-	other.flush()
 	for s.slot < other.slot {
 		s.double()
 	}
@@ -132,8 +129,7 @@ func (s *Sums) Merge(other *Sums) {
 // AddShifted adds other, which began with the same slot, as if its times were
 // later by shift, rounded up to whole slots. It leaves other usable.
 func (s *Sums) AddShifted(other *Sums, shift int64) {
-	other.flush()
-	for s.flush(); s.slot < other.slot; {
+	for s.slot < other.slot {
 		s.double()
 	}
 	by := -other.slotOf(-shift)
@@ -141,8 +137,7 @@ func (s *Sums) AddShifted(other *Sums, shift int64) {
 		for i, low := range other.pages[number] {
 			slot := number*pageSize + int64(i)
 			if bytes := uint64(other.carries[slot])<<32 | uint64(low); bytes > 0 {
-				s.Add((slot+by)*other.slot, 0)
-				s.pending += bytes
+				s.addAnywhere((slot+by)*other.slot, bytes)
 			}
 		}
 	}
@@ -150,7 +145,6 @@ func (s *Sums) AddShifted(other *Sums, shift int64) {
 
 // Total returns the bytes in all the slots.
 func (s *Sums) Total() (total uint64) {
-	s.flush()
 	for _, p := range s.pages {
 		for _, bytes := range p {
 			total += uint64(bytes)
@@ -216,7 +210,6 @@ func (s *Sums) slotOf(at int64) int64 {
 // Arrivals returns the slots from that of the earliest time that was added to
 // that of the latest, without the long silences. Start is counted from 1970.
 func (s *Sums) Arrivals(earliest, latest int64) window.Arrivals {
-	s.flush()
 	runs, total := s.runs(earliest, latest)
 	for total > s.limit {
 		s.double()
