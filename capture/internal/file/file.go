@@ -187,13 +187,18 @@ func (w watchedReader) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	n, err := w.source.Read(p)
+	return n, cmp.Or(w.advance(n), err)
+}
+
+// advance reports some more bytes as read, and returns an error if the reading is to stop.
+func (w *watcher) advance(bytes int) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.read += int64(n)
+	w.read += int64(bytes)
 	if w.progress != nil {
 		w.progress(w.read, w.total)
 	}
-	return n, err
+	return w.ctx.Err()
 }
 
 // traceReader gathers the files of one trace.

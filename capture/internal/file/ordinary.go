@@ -43,7 +43,7 @@ func (r *traceReader) beginOrdinary(source *record.Interface) bool {
 			busiest = lane
 		}
 	}
-	o.grid, o.shortest = r.line.Sums[busiest].Grid(), int32(max(-r.sizer.Overhead, 1))
+	o.grid, o.shortest = r.line.Sums[busiest].Grid(), int32(max(-r.sizer.Overhead, sides.GlanceSize))
 	for lane, sums := range &r.line.Sums {
 		o.longest[lane] = 0
 		if largest := lanes[lane].largest; largest > 0 && sums.Grid() == o.grid {

@@ -2,13 +2,11 @@ package file
 
 import (
 	"errors"
-	"io"
 	"os"
 	"runtime"
 	"sync"
 
 	"github.com/losscast/losscast/capture/internal/file/record"
-	"github.com/losscast/losscast/capture/internal/file/stream"
 )
 
 const (
@@ -47,7 +45,7 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 	parts, before := make([]*traceReader, len(sources)), watch.read
 	var reading sync.WaitGroup
 	for i, source := range sources {
-		reading.Go(func() { parts[i] = r.readPart(watch.reader(source)) })
+		reading.Go(func() { parts[i] = r.readPart(file, source, watch) })
 	}
 	reading.Wait()
 	for i, part := range parts {
@@ -57,6 +55,7 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 		}
 	}
 
+	_ = watch.advance(int(sources[0].Start)) // the file's header; the reading is over in any case
 	for _, part := range parts {
 		stretch, _ := part.line.Close()
 		r.line.Merge(stretch)
@@ -71,20 +70,20 @@ func (r *traceReader) readInParts(name string, file *os.File, watch *watcher) bo
 
 // readPart returns nil unless the part is whole, sound, in order and without
 // copies, and not several files joined.
-func (r *traceReader) readPart(source io.Reader) *traceReader {
+func (r *traceReader) readPart(file *os.File, source record.Part, watch *watcher) *traceReader {
 	part := newTraceReader(r.options)
 	// The survey has looked for copies at the start, so runs will do.
 	part.survey, part.mirror.read = r.survey, 2*inspectedFirst
 	if r.survey.copies != nil {
 		part.survey.copies = new(*r.survey.copies)
 	}
-	summary, err := record.Walk(stream.New(source), part.skim, func(batch []record.Packet) error {
+	err := source.Walk(file, watch.advance, part.skim, func(batch []record.Packet) error {
 		if err := part.countBatch(batch); err != nil || part.mirror.duplicates == 0 && part.line.Unbroken() {
 			return err
 		}
 		return errors.ErrUnsupported
 	})
-	if err != nil || len(summary.Interfaces) != 1 {
+	if err != nil {
 		return nil
 	}
 	part.endFile()

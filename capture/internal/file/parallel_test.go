@@ -2,10 +2,12 @@ package file
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
 	"runtime"
 	"slices"
 	"testing"
@@ -14,6 +16,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/losscast/losscast/capture/internal/frame"
+	"github.com/losscast/losscast/config"
 )
 
 // largePcap is three parts' worth of packets: some out of order, some GSO, with one long silence.
@@ -29,6 +32,60 @@ func largePcap(payload func(*rand.Rand) []byte) []byte {
 		size += len(data)
 	}
 	return plainPcap(frame.Ethernet, packets...)
+}
+
+// Ordinary packets have loops of their own, and the records of a big-endian file never reach the first.
+func TestOrdinaryPacketsCountLikeAnyOther(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 0))
+	packets := each(poisson(1, 3*inspectedFirst, func(r *rand.Rand) (int, int) {
+		pair := [][2]int{{1, 2}, {2, 1}, {3, 4}}[r.IntN(100)/49]
+		return pair[0], pair[1]
+	}), func(_ int, p *filePacket) {
+		p.at -= time.Duration(random.IntN(3000)) * time.Microsecond
+		switch random.IntN(100) {
+		case 0:
+			p.data = p.data[:random.IntN(len(p.data))]
+		case 1:
+			p.length = random.IntN(40)
+		case 2:
+			p.data[12] = 0x88
+		}
+	})
+	blank := each(packets, func(_ int, p *filePacket) { clear(p.data[:min(12, len(p.data))]) })
+	for _, packets := range [][]filePacket{packets, blank} {
+		skimmed, batched := plainPcap(frame.Ethernet, packets...), pcapOf(binary.BigEndian, 0xa1b2c3d4, frame.Ethernet, packets)
+		for _, options := range []Options{{Overhead: -14}, {Slot: 333 * time.Microsecond}, {Slot: time.Second, Direction: config.Both}} {
+			single := newTraceReader(options)
+			single.thorough = true // which takes each packet by itself, unless both directions are added
+			if err := single.readFile("", bytes.NewReader(batched)); err != nil {
+				t.Fatal(err)
+			}
+			want, err := single.finish()
+			if err != nil || (want.Quieter == nil) != (options.Direction == config.Both) {
+				t.Fatalf("%+v: %v, or the directions are not as intended", options, err)
+			}
+			for _, content := range [][]byte{skimmed, batched} {
+				if got := traceOf(t, options, content); !reflect.DeepEqual(got, want) {
+					t.Errorf("slot %v: %.2000s", options.Slot, cmp.Diff(want, got))
+				}
+			}
+		}
+	}
+}
+
+// tcpdump truncates a file when its rotation comes round to it again.
+func TestAFileThatShrinksWhileItIsReadIsReadAgain(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	content := largePcap(func(*rand.Rand) []byte { return make([]byte, 1400) })
+	paths, rest := saveFiles(t, content), content[:100_000]
+	got, err := Read(t.Context(), paths, Options{Progress: func(_, _ int64) {
+		if err := os.Truncate(paths[0], int64(len(rest))); err != nil {
+			t.Error(err)
+		}
+	}})
+	if want := traceOf(t, Options{}, rest); err != nil || got.Packets != want.Packets {
+		t.Errorf("got %v, want %d packets", err, want.Packets)
+	}
 }
 
 func TestFileReadInPartsIsTheFileReadWhole(t *testing.T) {

@@ -24,8 +24,7 @@ import (
 	"github.com/losscast/losscast/capture/internal/frame"
 )
 
-// compile calls libpcap itself. gopacket's binding brings every protocol's
-// decoder with it, which is megabytes of the daemon's resident memory.
+// compile calls libpcap itself. So does live capture, and gopacket's binding is left out of the program.
 func compile(expression string, link frame.Link) (func([]byte, int) bool, error) {
 	const snapshotLength = 262144
 	if link == frame.Raw {

@@ -35,9 +35,7 @@ func (f *Filter) Matches(data []byte, length int) bool {
 	for f.untag && end+tag <= len(data) && frame.IsTag(int(binary.BigEndian.Uint16(data[end:]))) {
 		end += tag
 	}
-	if end > addresses {
-		f.untagged = append(append(f.untagged[:0], data[:addresses]...), data[end:]...)
-		data, length = f.untagged, max(length-(end-addresses), 0)
-	}
-	return f.program(data, length)
+	// It is copied even without tags: data may be a mapped file's, and a fault in C cannot be recovered from.
+	f.untagged = append(append(f.untagged[:0], data[:min(addresses, len(data))]...), data[min(end, len(data)):]...)
+	return f.program(f.untagged, max(length-(end-addresses), 0))
 }

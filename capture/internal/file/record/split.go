@@ -1,9 +1,12 @@
 package record
 
 import (
-	"bytes"
+	"cmp"
+	"errors"
 	"io"
+	"os"
 
+	"github.com/losscast/losscast/capture/internal/file/stream"
 	"github.com/losscast/losscast/capture/internal/frame"
 )
 
@@ -14,24 +17,44 @@ const (
 	convincing = 16
 )
 
-// Split cuts a pcap file into n that can be walked side by side, each with the
-// file's header. It returns nil for any other format, and for a cooked capture,
+// A Part is some of the records of a pcap file.
+type Part struct {
+	Start, End int64 // in the file
+	format     pcapFormat
+	link       frame.Link
+}
+
+// Walk is like that of a whole file, but fails at another file's header. See stream.Section.Map for progress.
+func (p Part) Walk(file *os.File, progress func(read int) error, skim Skimmer, visit func([]Packet) error) error {
+	return stream.Section{File: file, Start: p.Start, End: p.End}.Map(progress, func(in *stream.Stream) error {
+		w := &walker{in: in, skim: skim, visit: visit}
+		err := w.pcapRecords(p.format, &Interface{Link: p.link, Number: -1})
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		return cmp.Or(err, errors.New("several files were joined"))
+	})
+}
+
+// Split cuts a pcap file into n parts that can be walked side by side.
+// It returns nil for any other format, and for a cooked capture,
 // in which a packet is judged by those before it.
 //
 // The format does not mark where a record starts, so the cuts are guesses. They
 // are proved by the walk: the first part starts at a record, and a part that
 // starts at one and is not cut off also ends at one.
-func Split(file io.ReaderAt, size int64, n int) []io.Reader {
+func Split(file io.ReaderAt, size int64, n int) []Part {
 	head := make([]byte, pcapFileHeader)
 	if _, err := file.ReadAt(head, 0); err != nil {
 		return nil
 	}
 	format, ok := pcapFormatOf(head)
-	if link := frame.Link(format.order.u32(head[20:])); !ok || link == frame.SLL || link == frame.SLL2 {
+	link := frame.Link(format.order.u32(head[20:]))
+	if !ok || link == frame.SLL || link == frame.SLL2 {
 		return nil
 	}
 
-	var parts []io.Reader
+	var parts []Part
 	start := int64(pcapFileHeader)
 	for i := 1; i <= n; i++ {
 		end := size
@@ -43,7 +66,7 @@ func Split(file io.ReaderAt, size int64, n int) []io.Reader {
 				return nil
 			}
 		}
-		parts = append(parts, io.MultiReader(bytes.NewReader(head), io.NewSectionReader(file, start, end-start)))
+		parts = append(parts, Part{start, end, format, link})
 		start = end
 	}
 	return parts

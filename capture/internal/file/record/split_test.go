@@ -3,7 +3,6 @@ package record
 import (
 	"bytes"
 	"encoding/binary"
-	"io"
 	"testing"
 )
 
@@ -23,8 +22,7 @@ func FuzzSplitLosesNoByte(f *testing.F) {
 		}
 		joined := bytes.Clone(file[:pcapFileHeader])
 		for _, part := range parts {
-			data, _ := io.ReadAll(part)
-			joined = append(joined, data[pcapFileHeader:]...)
+			joined = append(joined, file[part.Start:part.End]...)
 		}
 		if !bytes.Equal(joined, file) {
 			t.Errorf("the parts hold %d of %d bytes", len(joined), len(file))

@@ -14,13 +14,14 @@ var ErrCutOff = errors.New("the file is cut off")
 // the processor's cache when it is parsed.
 const bufferSize = 256 << 10
 
-// Stream is a window on a reader.
+// Stream is a window on a reader, or on a Section.
 type Stream struct {
-	source io.Reader
-	buffer []byte
-	unread []byte // the part of buffer that has not been skipped
-	offset int64
-	err    error
+	source  io.Reader
+	mapping *mapping // in place of source and buffer
+	buffer  []byte
+	unread  []byte // the part of buffer that has not been skipped
+	offset  int64
+	err     error
 }
 
 // New returns a Stream that reads source as it is.
@@ -32,6 +33,9 @@ func New(source io.Reader) *Stream {
 // is io.EOF if the source ended as it should. The buffer grows to n, so callers
 // bound it. Earlier results are overwritten unless they held n bytes already.
 func (s *Stream) Peek(n int) ([]byte, error) {
+	if len(s.unread) < n && s.err == nil && s.mapping != nil {
+		s.unread, s.err = s.mapping.from(s.offset, n)
+	}
 	if len(s.unread) < n && s.err == nil {
 		if n > cap(s.buffer) {
 			s.buffer = make([]byte, max(n, 2*cap(s.buffer)))
