@@ -4,6 +4,7 @@ package demo
 import (
 	"context"
 	"math"
+	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -17,14 +18,17 @@ import (
 )
 
 const (
-	history = time.Minute
 	slot    = time.Millisecond
 	packet  = 1200
-	// loop is the slots after which the noise repeats.
-	loop = 1 << 17
 	// generated stands for a capture's method, and for a figure's origin.
 	generated = "generated"
 )
+
+// history is the window, which is whole from the start.
+var history = time.Minute
+
+// SetWindow changes the window. It must be called before anything else here.
+func SetWindow(window time.Duration) { history = window }
 
 // A link's rate wanders with long memory around its load.
 type link struct {
@@ -69,7 +73,9 @@ func secondsAt(n int64) float64 { return (time.Duration(n-firstSlot())*slot - hi
 
 // arrivals returns a function that gives the packets of each slot in turn.
 func (l link) arrivals(seed uint64) func(n int64) uint64 {
-	wander, random := noise.Fractional(loop, l.hurst, seed), rand.New(rand.NewPCG(seed, 0))
+	// The noise repeats after more than two windows.
+	loop := int64(2) << bits.Len64(uint64(history/slot))
+	wander, random := noise.Fractional(int(loop), l.hurst, seed), rand.New(rand.NewPCG(seed, 0))
 	return func(n int64) uint64 {
 		mean := l.rate * slot.Seconds() * l.load(secondsAt(n)) / packet
 		wanted := mean * math.Exp(l.spread*float64(wander[(n-firstSlot())%loop])-l.spread*l.spread/2)
