@@ -9,6 +9,7 @@ NFPM := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 BUILD_PACKAGES := gcc libc6-dev libpcap-dev
 TEST_PACKAGES := iproute2 nftables ethtool tcpdump tshark snmp snmpd snmpsim prometheus chromium \
 	zstd lz4 xz-utils bzip2 systemd util-linux
+DIST_PACKAGES := busybox git iproute2 qemu-user rpm systemd util-linux zstd
 
 # What `make` fetched comes first. sudo drops /usr/local/go from the PATH, and Debian gives users no sbin.
 export PATH := $(CURDIR)/.tools/go/bin:$(CURDIR)/.tools/bin:$(PATH):/usr/local/go/bin:/usr/sbin:/sbin:/snap/bin
@@ -17,12 +18,11 @@ VERSION ?= $(shell scripts/version)
 STAMP := github.com/prometheus/common/version
 LDFLAGS = -X $(STAMP).Version=$(VERSION) -X $(STAMP).Revision=$(shell git rev-parse HEAD 2>/dev/null)
 BUILD = go build -buildvcs=false -ldflags '$(LDFLAGS)'
-RELEASE = go build -buildvcs=false -trimpath -ldflags '-s -w $(LDFLAGS)'
 
-ARCHES := amd64 arm64 armv7 mipsle
+ARCHES := amd64 arm64 armv7 mips mipsle
 STATIC := $(ARCHES:%=dist/linux-%/losscast)
 
-.PHONY: build run demo test quick lint ebpf accuracy accuracy-traces accuracy-kernel bench soak static deb dist clean help \
+.PHONY: build run demo test quick lint ebpf accuracy accuracy-traces accuracy-kernel bench soak static deb dist test-dist clean help \
 	need-go need-build need-test need-nfpm $(STATIC)
 
 build: need-build ## Build bin/losscast
@@ -47,8 +47,8 @@ ebpf: need-build ## Compile the eBPF counter anew, after a change to its C sourc
 lint: need-build ## Run go vet and golangci-lint on all code, and check the eBPF objects
 	scripts/build-ebpf --check
 	@scripts/need-tool $(GOLANGCI_LINT)
-	go vet -tags soak ./...
-	golangci-lint run --build-tags soak ./...
+	go vet -tags soak,dist ./...
+	golangci-lint run --build-tags soak,dist ./...
 
 accuracy: accuracy-traces accuracy-kernel ## Score the models on traffic, and then against the kernel's queues
 
@@ -67,23 +67,27 @@ bench: need-test ## Measure each performance target beside its peer
 soak: need-test ## Run the agent through 20 minutes of traffic, faults and reloads
 	go test -tags soak -run TestSoak -timeout 30m -v ./e2e
 
-static: $(STATIC) ## Build dist/linux-ARCH/losscast, without libpcap, for amd64, arm64, armv7 and mipsle
+static: $(STATIC) ## Build dist/linux-ARCH/losscast, without libpcap, for amd64, arm64, armv7, mips and mipsle
 
 $(STATIC): dist/linux-%/losscast: need-go
-	CGO_ENABLED=0 GOOS=linux GOARCH=$(*:armv7=arm) GOARM=7 GOMIPS=softfloat $(RELEASE) -o $@ ./cmd/losscast
+	scripts/build-static $* $@ '$(LDFLAGS)'
 
 deb: need-build need-nfpm ## Build a Debian package for this machine's architecture in dist/
-	$(RELEASE) -buildmode=pie -o dist/deb/losscast ./cmd/losscast
+	go build -buildvcs=false -trimpath -ldflags '-s -w $(LDFLAGS)' -buildmode=pie -o dist/deb/losscast ./cmd/losscast
 	scripts/build-deb dist/deb/losscast $(VERSION) dist
 
-dist: static ## Build a tarball of each static binary in dist/
-	scripts/build-tarballs $(VERSION) $(ARCHES)
+dist: static need-nfpm ## Pack the static binaries in dist/, as tarballs, OpenWrt's ipk and rpm
+	scripts/build-dist $(VERSION) $(ARCHES)
+
+test-dist: dist need-build ## Install those packages, run each binary under QEMU, and run a fresh clone
+	@scripts/need-packages $(DIST_PACKAGES)
+	go test -tags dist -run '^TestDist' -vet=off -count=1 -timeout 15m ./packaging
 
 clean: ## Remove what was built
 	rm -rf bin dist
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "%-10s %s\n", $$1, $$2 }' Makefile
 
 need-go:
 	@scripts/need-go

@@ -1,5 +1,5 @@
-// Package systemd_test tests the unit and the Debian package with the real binary.
-package systemd_test
+// Package packaging_test tests the packages and their services with the real binary.
+package packaging_test
 
 import (
 	"fmt"
@@ -19,6 +19,8 @@ import (
 	"github.com/losscast/losscast/internal/testkit/testenv"
 	"github.com/losscast/losscast/internal/testkit/testnet"
 )
+
+const unitFile = "../systemd/losscast.service"
 
 // public is a folder that any user can read, unlike a test's own.
 var public string
@@ -59,7 +61,7 @@ func run(t *testing.T, args ...string) string {
 // setting returns the value that the unit gives a key.
 func setting(t *testing.T, key string) string {
 	t.Helper()
-	unit, err := os.ReadFile("losscast.service")
+	unit, err := os.ReadFile(unitFile)
 	match := regexp.MustCompile(`(?m)^` + key + `=(.*)$`).FindSubmatch(unit)
 	if match == nil {
 		t.Fatalf("the unit does not set %s (%v)", key, err)
@@ -103,7 +105,7 @@ func exports(client *http.Client, patterns ...string) error {
 
 func TestExposure(t *testing.T) {
 	testenv.NeedTools(t, "systemd-analyze")
-	out := run(t, "systemd-analyze", "security", "--offline=true", "./losscast.service")
+	out := run(t, "systemd-analyze", "security", "--offline=true", unitFile)
 	match := regexp.MustCompile(`exposure level for losscast.service: ([\d.]+)`).FindStringSubmatch(out)
 	if match == nil {
 		t.Fatalf("no rating in %s", out)

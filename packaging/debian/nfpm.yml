@@ -40,13 +40,13 @@ contents:
   - {src: docs/*, dst: /usr/share/doc/losscast/, file_info: *readable}
   - {src: examples/*, dst: /usr/share/doc/losscast/examples/, file_info: *readable}
   - {src: "${STAGE}/changelog.gz", dst: /usr/share/doc/losscast/, expand: true}
-  - {src: systemd/debian/copyright, dst: /usr/share/doc/losscast/, file_info: *readable}
-  - {src: systemd/debian/lintian-overrides, dst: /usr/share/lintian/overrides/losscast, file_info: *readable}
+  - {src: packaging/debian/copyright, dst: /usr/share/doc/losscast/, file_info: *readable}
+  - {src: packaging/debian/lintian-overrides, dst: /usr/share/lintian/overrides/losscast, file_info: *readable}
 
 scripts:
-  postinstall: systemd/debian/postinst
-  preremove: systemd/debian/prerm
-  postremove: systemd/debian/postrm
+  postinstall: packaging/debian/postinst
+  preremove: packaging/debian/prerm
+  postremove: packaging/debian/postrm
 
 deb:
   compression: gzip

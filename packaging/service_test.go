@@ -1,4 +1,4 @@
-package systemd_test
+package packaging_test
 
 import (
 	"fmt"
