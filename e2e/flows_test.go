@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"net/netip"
 	"os"
 	"path/filepath"
@@ -130,4 +131,38 @@ func TestTheCulpritBehindNATIsNamedAndPacingItSavesWhatWasSaid(t *testing.T) {
 			}
 		}
 	}
+}
+
+// The target is 4 MB a queue, with its reservoir full. Resident memory would count the
+// kernel's ring twice, since it is mapped twice, so this adds the maps to the process's own.
+func BenchmarkTargetFlowsMemory(b *testing.B) {
+	const queues = 16
+	router := testnet.NewRouter(b)
+	router.Masquerade()
+	used := map[bool]float64{}
+	for _, flows := range []bool{false, true} {
+		config := "window: 16s\ninterval: 4s\nqueues:\n"
+		for i := range queues {
+			config += fmt.Sprintf("  - {name: q%d, interface: wan, flows: %t}\n", i, flows)
+		}
+		a := startAgent(b, router.Middle, config)
+		flood := testnet.Flood{From: router.Client, To: router.Server, Address: testnet.ServerAddress, Frame: 100, Rate: 15_000, Duration: 25 * time.Second}
+		must(flood.Send())(b)
+		process := fmt.Sprint("/proc/", a.Cmd.Process.Pid)
+		used[flows] = 1024 * field(process+"/status", "RssAnon:")
+		for _, descriptor := range must(filepath.Glob(process + "/fdinfo/*"))(b) {
+			used[flows] += field(descriptor, "memlock:")
+		}
+		check(b, a.Stop())
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric((used[true]-used[false])/queues/1e6, "MB/queue")
+}
+
+// field returns the number after a name in a file of /proc, or 0 if there is none.
+func field(path, name string) (value float64) {
+	text, _ := os.ReadFile(path)
+	_, rest, _ := strings.Cut(string(text), name)
+	_, _ = fmt.Sscan(rest, &value)
+	return value
 }

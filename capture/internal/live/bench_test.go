@@ -111,7 +111,6 @@ func BenchmarkFlowsUnderAFlood(b *testing.B) {
 			router.Masquerade()
 			flood.Duration = 2 * time.Second
 			var costs [2]cost
-			var resident [2]float64
 			rounds := 3 * b.N
 			for range rounds {
 				plain := liveSpec(method, "lan", config.In)
@@ -120,7 +119,6 @@ func BenchmarkFlowsUnderAFlood(b *testing.B) {
 					c.settle()
 					costs[i].spend(b, process, flood)
 					costs[i].dropped += int(c.settle().Missed)
-					resident[i] = max(resident[i], residentBytes(b, process))
 					c.stop()
 				}
 			}
@@ -129,7 +127,6 @@ func BenchmarkFlowsUnderAFlood(b *testing.B) {
 			b.ReportMetric(float64(costs[1].sent)/seconds, "packets/s")
 			b.ReportMetric(100*costs[0].cpu.Seconds()/seconds, "plain-%core")
 			b.ReportMetric(100*costs[1].cpu.Seconds()/seconds, "%core")
-			b.ReportMetric((resident[1]-resident[0])/1e6, "added-MB")
 			costs[0].report(b, "plain-")
 			costs[1].report(b, "")
 		})

@@ -62,7 +62,7 @@ func (s *samples) associate(program asm.Instructions) error {
 	return errors.Join(program.AssociateMap(counterMapLosscastTicks, s.ticks), program.AssociateMap(counterMapLosscastDrawn, s.drawn))
 }
 
-// readUntil delivers what is drawn before the deadline. It sleeps until then, or until the ring is half full.
+// readUntil delivers what is drawn before the deadline. It sleeps until then, or until the ring is a quarter full.
 func (s *samples) readUntil(deadline time.Duration) error {
 	// The reader rounds its wait down to whole milliseconds.
 	s.reader.SetDeadline(time.Now().Add(deadline - clock.Now() + time.Millisecond))

@@ -113,24 +113,24 @@ func TestAFullRingLosesOnlySamples(t *testing.T) {
 	}
 }
 
-func TestTheReaderWakesOnlyAtHalfFull(t *testing.T) {
+func TestTheReaderWakesOnlyAtAQuarterFull(t *testing.T) {
 	woken := make(chan struct{}, 1<<12)
 	counter, program := drawing(t, longSlot, everyPacket, func(Sample) { woken <- struct{}{} })
 	done := make(chan error)
 	go func() { done <- counter.Wait(clock.Now() + time.Hour) }()
 	defer func() { _ = counter.samples.reader.Close(); <-done }()
 
-	repeat(t, program, make([]byte, 100), 1500)
+	repeat(t, program, make([]byte, 100), 350)
 	select {
 	case <-woken:
-		t.Fatal("woken with the ring less than half full")
+		t.Fatal("woken with the ring less than a quarter full")
 	case <-time.After(100 * time.Millisecond):
 	}
-	repeat(t, program, make([]byte, 100), 500)
+	repeat(t, program, make([]byte, 100), 150)
 	select {
 	case <-woken:
 	case <-time.After(patience):
-		t.Fatal("not woken with the ring over half full")
+		t.Fatal("not woken with the ring over a quarter full")
 	}
 }
 
@@ -147,8 +147,8 @@ func BenchmarkTargetEBPFFlowsTimeAPacket(b *testing.B) {
 			some, drawsSome := drawing(b, time.Millisecond, mostDraws, func(Sample) {})
 			all, drawsAll := drawing(b, time.Millisecond, everyPacket, func(Sample) {})
 			sent, best := packet(4, 20, unix.IPPROTO_UDP, 8, 1000), []float64{math.Inf(1), math.Inf(1), math.Inf(1)}
-			const repeats = 3000 // which all fit the ring
-			for range 1000 * b.N {
+			const repeats = 1500 // which all fit the ring
+			for range 2000 * b.N {
 				for i, program := range []*ebpf.Program{plain, drawsSome, drawsAll} {
 					begun := time.Now()
 					repeat(b, program, sent, repeats)

@@ -18,7 +18,7 @@ const (
 	questionsASecond = 2000
 	questionsAtOnce  = 6000
 
-	cacheSets = 1024
+	cacheSets = 512
 	// answerLife is well short of the 10 s for which conntrack keeps a closed connection's ports from reuse.
 	answerLife = 2 * time.Second
 

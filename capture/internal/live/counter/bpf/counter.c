@@ -89,7 +89,7 @@ struct sample {
 	__u16 frames, captured;
 };
 
-#define SAMPLES_SIZE (512 << 10)
+#define SAMPLES_SIZE (256 << 10)
 struct {
 	__uint(type, BPF_MAP_TYPE_RINGBUF);
 	__uint(max_entries, SAMPLES_SIZE);
@@ -279,13 +279,13 @@ static __always_inline __u64 readable(enum place place, void *skb)
 	return ((struct __sk_buff *)skb)->len;
 }
 
-// wakeup wakes the reader only as the ring passes half full, since each call is an interrupt.
+// wakeup wakes the reader only as the ring passes a quarter full, since each call is an interrupt.
 // The margin is for other CPUs, which may add samples meanwhile.
 static __always_inline __u64 wakeup(void)
 {
-	__u64 past_half = bpf_ringbuf_query(&losscast_drawn, BPF_RB_AVAIL_DATA) - SAMPLES_SIZE / 2;
+	__u64 past_mark = bpf_ringbuf_query(&losscast_drawn, BPF_RB_AVAIL_DATA) - SAMPLES_SIZE / 4;
 
-	return past_half < 8 * sizeof(struct sample) ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
+	return past_mark < 8 * sizeof(struct sample) ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP;
 }
 
 // offer hands the packet's start to the reader, if it is drawn and the ring has room.
