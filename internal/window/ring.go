@@ -2,6 +2,7 @@ package window
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -22,11 +23,17 @@ type Counts struct {
 // Ring holds the latest window of bytes per slot, summed over several feeds. A
 // slot counts only if every feed saw it. It is not safe for concurrent use.
 type Ring struct {
-	slot   time.Duration
-	length int64     // slots in a window
-	bytes  []float32 // by slot number; NaN marks a gap, and stays when added to
-	head   int64     // the slot after the newest that any feed gave
-	next   []int64   // the same for each feed
+	slot    time.Duration
+	length  int64   // slots in a window
+	held    int64   // slots that are kept
+	pages   []page  // by page number, modulo their count
+	head    int64   // the slot after the newest that any feed gave
+	next    []int64 // the same for each feed
+	lastGap int64   // the slot after the newest that any feed skipped
+
+	// This is memory to work in.
+	spare   *openPage
+	scratch []byte
 
 	tallies [tallies + 1]tally
 }
@@ -43,49 +50,75 @@ const never = math.MinInt64 / 2
 // NewRing returns an empty ring.
 func NewRing(window, slot time.Duration, feeds int) *Ring {
 	length := max(int64(window/slot), 1)
-	r := &Ring{slot: slot, length: length, head: never, next: make([]int64, feeds)}
-	r.bytes = make([]float32, length+int64(lead/slot)+1)
+	r := &Ring{slot: slot, length: length, held: length + int64(lead/slot) + 1, head: never, lastGap: never, next: make([]int64, feeds)}
+	r.pages = make([]page, r.held/pageSlots+2)
 	for i := range r.next {
 		r.next[i] = never
 	}
 	return r
 }
 
-func (r *Ring) size() int64 { return int64(len(r.bytes)) }
-
-// each calls visit with the one or two stretches of the ring that hold the
-// slots [from, to), leaving out those that it no longer holds.
-func (r *Ring) each(from, to int64, visit func(first int64, slots []float32)) {
-	for from = max(from, r.head-r.size()); from < to; {
-		at := modulo(from, r.size())
-		n := min(to-from, r.size()-at)
-		visit(from, r.bytes[at:at+n])
+// each calls visit with each page that holds some of the slots [from, to), with the
+// first of those and their place in it. It leaves out those that the ring no longer holds.
+func (r *Ring) each(from, to int64, visit func(p *page, first int64, at, n int)) {
+	for from = max(from, r.head-r.held); from < to; {
+		at := modulo(from, pageSlots)
+		n := min(to-from, pageSlots-at)
+		visit(&r.pages[modulo((from-at)/pageSlots, int64(len(r.pages)))], from, int(at), int(n))
 		from += n
 	}
 }
 
 func modulo(a, n int64) int64 { return (a%n + n) % n }
 
+// open returns a page's slots, to be written to.
+func (r *Ring) open(p *page) *openPage {
+	if p.open == nil {
+		slots := r.spare
+		if slots == nil {
+			slots = new(openPage)
+		}
+		p.unpack(slots)
+		p.open, r.spare = slots, nil
+	}
+	return p.open
+}
+
 // Add adds a feed's run of slots, and returns their bytes. Any slots that the
 // feed skipped since its last run are a gap.
 func (r *Ring) Add(feed int, first int64, bytes []uint64, counts Counts) (total uint64) {
-	end := first + int64(len(bytes))
+	end, finished := first+int64(len(bytes)), slices.Min(r.next)
 	if old := r.head; end > old {
 		r.head = end
-		r.each(old, end, func(_ int64, slots []float32) { clear(slots) })
+		r.each(old, end, func(p *page, first int64, at, _ int) {
+			if first-int64(at) >= old {
+				p.reset(false)
+			}
+		})
 	}
-	r.each(r.next[feed], first, func(_ int64, slots []float32) {
-		for i := range slots {
-			slots[i] = float32(math.NaN())
+	r.each(r.next[feed], first, func(p *page, from int64, at, n int) {
+		r.lastGap = max(r.lastGap, from+int64(n))
+		if n == pageSlots {
+			p.reset(true)
+		} else {
+			fillWithGaps(r.open(p)[at : at+n])
+			p.gaps = true
 		}
 	})
-	r.each(first, end, func(at int64, slots []float32) {
-		for i, b := range bytes[at-first:][:len(slots)] {
+	r.each(first, end, func(p *page, from int64, at, n int) {
+		slots := r.open(p)[at : at+n]
+		for i, b := range bytes[from-first:][:len(slots)] {
 			slots[i] += float32(b)
 			total += b
 		}
 	})
 	r.next[feed] = end
+	r.each(finished, slices.Min(r.next), func(p *page, _ int64, at, n int) {
+		if p.open != nil && at+n == pageSlots {
+			r.spare = p.open
+			r.scratch = p.pack(r.scratch)
+		}
+	})
 
 	part := r.part(end - 1)
 	t := &r.tallies[modulo(part, tallies+1)]
@@ -114,10 +147,7 @@ func (t *tally) add(bytes uint64, counts Counts) {
 // Read fills a, reusing its memory, with the latest window that every feed has
 // finished. It returns the monotonic time at which that window starts.
 func (r *Ring) Read(a *Arrivals) (start time.Duration) {
-	end := r.head
-	for _, next := range r.next {
-		end = min(end, next)
-	}
+	end := slices.Min(r.next)
 	*a = Arrivals{Slot: r.slot.Seconds(), Bytes: a.Bytes[:0], Segments: a.Segments[:0]}
 	if end == never {
 		return 0
@@ -127,32 +157,37 @@ func (r *Ring) Read(a *Arrivals) (start time.Duration) {
 	}
 
 	var origin int64
-	var total float64
+	var slots openPage
 	inGap := true
-	r.each(end-r.length, end, func(first int64, slots []float32) {
-		for i, bytes := range slots {
-			if math.IsNaN(float64(bytes)) {
+	keep := func(first int64, seen []float32) {
+		if len(a.Bytes) == 0 {
+			origin = first
+		}
+		if inGap {
+			a.Segments = append(a.Segments, Segment{len(a.Bytes), float64(first-origin) * a.Slot})
+		}
+		a.Bytes, inGap = append(a.Bytes, seen...), false
+	}
+	r.each(end-r.length, end, func(p *page, first int64, at, n int) {
+		if p.unseen && p.open == nil {
+			inGap = true
+			return
+		}
+		p.unpack(&slots)
+		if !p.gaps {
+			keep(first, slots[at:at+n])
+			return
+		}
+		for i := range n {
+			if math.IsNaN(float64(slots[at+i])) {
 				inGap = true
-				continue
+			} else {
+				keep(first+int64(i), slots[at+i:][:1])
 			}
-			if inGap {
-				inGap = false
-				if len(a.Bytes) == 0 {
-					origin = first + int64(i)
-				}
-				a.Segments = append(a.Segments, Segment{len(a.Bytes), float64(first+int64(i)-origin) * a.Slot})
-			}
-			a.Bytes = append(a.Bytes, bytes)
-			total += float64(bytes)
 		}
 	})
 
-	var sum tally
-	for _, t := range &r.tallies {
-		if t.part >= r.part(end-r.length) {
-			sum.add(t.bytes, t.Counts)
-		}
-	}
+	sum, total := r.tally(end), a.Total()
 	if sum.bytes > 0 {
 		// The parts overhang the window a little, so they give only the packets' mean size.
 		inWindow := func(count uint64) float64 { return math.Round(total * float64(count) / float64(sum.bytes)) }
@@ -161,4 +196,23 @@ func (r *Ring) Read(a *Arrivals) (start time.Duration) {
 	}
 	a.LargestFrame, a.LargestBuffer, a.Missed = float64(sum.Largest), float64(sum.LargestBuffer), float64(sum.Missed)
 	return time.Duration(origin) * r.slot
+}
+
+// tally adds up the parts of the window that ends at a slot.
+func (r *Ring) tally(end int64) (sum tally) {
+	oldest := r.part(end - r.length)
+	for i := range r.tallies {
+		if t := &r.tallies[i]; t.part >= oldest {
+			sum.add(t.bytes, t.Counts)
+		}
+	}
+	return sum
+}
+
+// Glance returns about the bytes and packets of the window that Read would give, at
+// next to no cost, and whether that window is whole: of full length, with nothing missed.
+func (r *Ring) Glance() (bytes, packets float64, whole bool) {
+	end := slices.Min(r.next)
+	sum := r.tally(end)
+	return float64(sum.bytes), float64(sum.Packets), end != never && r.lastGap <= end-r.length && sum.Missed == 0
 }

@@ -1,6 +1,8 @@
 package window
 
 import (
+	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -67,6 +69,52 @@ func TestRingDoesNotAllocate(t *testing.T) {
 		r.Read(&a)
 	}); n > 0 {
 		t.Errorf("%g allocations a batch", n)
+	}
+}
+
+func TestPackingLosesNothing(t *testing.T) {
+	const length, feeds = 5000, 2
+	random := rand.New(rand.NewPCG(1, 0))
+	r := NewRing(length*time.Millisecond, time.Millisecond, feeds)
+	plain, seenBy, next := map[int64]float32{}, map[int64]int{}, [feeds]int64{-3000, -2500}
+	var wholes int
+	for range 300 {
+		feed := slices.Index(next[:], slices.Min(next[:]))
+		if random.IntN(30) == 0 {
+			next[feed] += random.Int64N(2500)
+		}
+		batch, busy := make([]uint64, random.IntN(1500)), random.Float64()*1.2-0.1
+		for i := range batch {
+			if random.Float64() < busy {
+				batch[i] = random.Uint64N(1 << random.IntN(40))
+			}
+			plain[next[feed]+int64(i)] += float32(batch[i])
+			seenBy[next[feed]+int64(i)]++
+		}
+		r.Add(feed, next[feed], batch, Counts{})
+		next[feed] += int64(len(batch))
+
+		a, start := read(r)
+		seen, end := 0, slices.Min(next[:])
+		for slot := end - length; slot < end; slot++ {
+			if seenBy[slot] < feeds {
+				continue
+			}
+			if seen >= len(a.Bytes) || a.Bytes[seen] != plain[slot] || math.Abs(start.Seconds()+a.Offset(seen)-float64(slot)/1000) > 1e-6 {
+				t.Fatalf("slot %d, which holds %g, is not number %d of the window", slot, plain[slot], seen)
+			}
+			seen++
+		}
+		_, _, whole := r.Glance()
+		if seen != len(a.Bytes) || whole && seen != length {
+			t.Fatalf("the window holds %d slots (whole: %t), want %d", len(a.Bytes), whole, seen)
+		}
+		if whole {
+			wholes++
+		}
+	}
+	if wholes == 0 {
+		t.Error("no window was whole")
 	}
 }
 
