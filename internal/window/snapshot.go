@@ -122,16 +122,19 @@ const AssumedPacket = 1000
 const LargeFrame = 1514
 
 // PacketSize returns the mean packet in bytes, from the capture or else from the counters.
-func (s *Snapshot) PacketSize() maybe.Float {
-	return cmp.Or(maybe.Positive(s.Arrivals.Total()/s.Arrivals.Packets), s.Polls.PacketSize)
+func (s *Snapshot) PacketSize() maybe.Float { return s.PacketSizeOf(s.Arrivals.Total()) }
+
+// PacketSizeOf is PacketSize for a caller that has added up the slots already.
+func (s *Snapshot) PacketSizeOf(total float64) maybe.Float {
+	return cmp.Or(maybe.Positive(total/s.Arrivals.Packets), s.Polls.PacketSize)
 }
 
 // BufferSize returns the bytes that take one place in a queue that counts packets.
 // With offloads that is a kernel buffer of many frames.
 func (s *Snapshot) BufferSize() maybe.Float {
-	a, d := &s.Arrivals, s.Link.Discipline
-	packet := s.PacketSize().Plus(maybe.Of(-a.Overhead))
-	buffer := maybe.Positive((a.Total() - a.Overhead*a.Packets) / a.Buffers)
+	a, d, total := &s.Arrivals, s.Link.Discipline, s.Arrivals.Total()
+	packet := s.PacketSizeOf(total).Plus(maybe.Of(-a.Overhead))
+	buffer := maybe.Positive((total - a.Overhead*a.Packets) / a.Buffers)
 	if d != nil && d.MaxPacket > 0 && buffer.Above(d.MaxPacket) {
 		buffer = packet // a token bucket splits what it could never hold
 	}

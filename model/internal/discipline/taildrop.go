@@ -13,6 +13,7 @@ import (
 	"github.com/losscast/losscast/model/internal/fifo"
 	"github.com/losscast/losscast/model/internal/methods/bounds"
 	"github.com/losscast/losscast/model/internal/methods/critical"
+	"github.com/losscast/losscast/model/internal/methods/histogram"
 	"github.com/losscast/losscast/model/internal/replay"
 	"github.com/losscast/losscast/model/internal/scales"
 	"github.com/losscast/losscast/model/internal/traffic"
@@ -151,7 +152,11 @@ func (d *TailDrop) overflow(l Link, critical scales.Scale, depth, horizon float6
 	const mostPeriods = 1e9 // which fits an int on a 32-bit router
 	scale := d.traffic.ScaleNear(min(d.traffic.Seconds(critical), horizon))
 	period := d.traffic.Seconds(scale)
-	return maybe.Unless(bounds.Overflow(scale.Bytes, l.Rate*period, l.Buffer, depth, int(min(math.Ceil(horizon/period), mostPeriods))))
+	samples := histogram.Samples{Bytes: scale.Bytes, Min: scale.Least, Mean: scale.Mean, Max: scale.Peak}
+	if slices.Contains(scale.Bytes, 0) {
+		samples.Min = 0
+	}
+	return maybe.Unless(bounds.Overflow(samples, l.Rate*period, l.Buffer, depth, int(min(math.Ceil(horizon/period), mostPeriods))))
 }
 
 // delay returns the delay of the window's own packets on l.

@@ -1,11 +1,11 @@
 package replay
 
 import (
-	"math"
 	"slices"
 	"sort"
 
 	"github.com/losscast/losscast/model/internal/fifo"
+	"github.com/losscast/losscast/model/internal/scales"
 )
 
 // An idle slot is kept once in longestGap, and no service is above fastest, so
@@ -37,9 +37,8 @@ func (w *Window) Reset(slots []float32) {
 		arrivals[n] = arrival{int32(first), slots[first]}
 		n++
 		for i, bytes := range slots[first+1 : min(first+longestGap, len(slots))] {
-			// Idle slots come at random, so writing each is quicker than a branch.
 			arrivals[n] = arrival{int32(first + 1 + i), bytes}
-			n += int(-uint64(math.Float32bits(bytes)) >> 63)
+			n += scales.Busy(bytes)
 		}
 	}
 	w.slots, w.arrivals, w.surveys = len(slots), arrivals[:n], w.surveys[:0]

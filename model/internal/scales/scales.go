@@ -34,28 +34,30 @@ func (p *Pyramid) Build(slots []float32) []Scale {
 	p.sums = slices.Grow(p.sums[:0], len(slots))[:len(slots)]
 	free := p.sums
 	for width, bytes := 1, slots; len(bytes) >= MinSamples; width *= 2 {
-		p.scales = append(p.scales, describe(width, bytes))
 		pairs := free[:len(bytes)/2]
-		for i := range pairs {
-			pairs[i] = bytes[2*i] + bytes[2*i+1]
-		}
+		p.scales = append(p.scales, describe(width, bytes, pairs))
 		bytes, free = pairs, free[len(pairs):]
 	}
 	return p.scales
 }
 
-func describe(width int, bytes []float32) Scale {
+// describe sums up a scale, and in the same pass adds its periods into the pairs of the next.
+func describe(width int, bytes, pairs []float32) Scale {
 	// Floats that are not negative are ordered like their bits. Subtracting 1
 	// wraps an idle period round to the top, out of the minimum.
-	low, high := uint32(math.MaxUint32), uint32(0)
+	last := bytes[len(bytes)-1]
+	low, high := math.Float32bits(last)-1, math.Float32bits(last)
 	// Measuring from a sample keeps rounding noise out of a steady rate's variance.
-	origin := float64(bytes[0])
+	// That sample adds nothing to the sums, so they need not reach an odd last one.
+	origin := float64(last)
 	var sum, squares float64
-	for _, v := range bytes {
-		bits := math.Float32bits(v)
-		low, high = min(low, bits-1), max(high, bits)
-		sum += float64(v) - origin
-		squares += (float64(v) - origin) * (float64(v) - origin)
+	for i, rest := 0, bytes; i < len(pairs) && len(rest) >= 2; i, rest = i+1, rest[2:] {
+		a, b := rest[0], rest[1]
+		pairs[i] = a + b
+		low, high = min(low, min(math.Float32bits(a)-1, math.Float32bits(b)-1)), max(high, max(math.Float32bits(a), math.Float32bits(b)))
+		x, y := float64(a)-origin, float64(b)-origin
+		sum += x + y
+		squares += x*x + y*y
 	}
 	n := float64(len(bytes))
 	return Scale{
@@ -67,6 +69,10 @@ func describe(width int, bytes []float32) Scale {
 		Least:    float64(math.Float32frombits(low + 1)),
 	}
 }
+
+// Busy returns 0 for an idle period and 1 for any other. Idle periods come at random,
+// so a loop that keeps the others does better to count with this than to branch.
+func Busy(bytes float32) int { return int(-uint64(math.Float32bits(bytes)) >> 63) }
 
 // Sum appends to dst the sums of width slots each, leaving out a partial last one.
 func Sum(dst, slots []float32, width int) []float32 {

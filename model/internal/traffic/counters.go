@@ -17,7 +17,7 @@ import (
 // for each byte of the slots.
 func (t *Traffic) charge(s *window.Snapshot) (counted float64) {
 	a, framing := &s.Arrivals, s.Link.Framing
-	inSlots := s.PacketSize().Or(window.AssumedPacket)
+	inSlots := s.PacketSizeOf(t.Sum).Or(window.AssumedPacket)
 	plain := max(inSlots-a.Overhead, 1)
 	if a.Packets == 0 && s.Link.SizeTable { // the counters have charged it already
 		framing = report.Framing{}

@@ -36,6 +36,7 @@ func (l *timeline) spans(intervals []window.Interval) (spans []Span) {
 	if len(l.Bytes) == 0 {
 		return nil
 	}
+	spans = make([]Span, 0, len(intervals))
 	done := 0
 	for _, interval := range intervals {
 		offset, ok := interval.Offset.Get()

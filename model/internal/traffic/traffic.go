@@ -69,6 +69,7 @@ const leastGaussianity = 0.9
 // asRetuned, the slots allow for the link's rate as it was at each time.
 func (m *Meter) Measure(s *window.Snapshot, growth float64, asRetuned bool) *Traffic {
 	t := &Traffic{Arrivals: s.Arrivals, Polls: s.Polls, Growth: growth, timeline: timeline{Arrivals: &s.Arrivals}}
+	t.Sum = t.Total()
 	counted := t.charge(s)
 	if len(s.Polls.Depths) > 0 {
 		t.Filled = min(maybe.Of(slices.Max(s.Polls.Depths)+s.Link.Burst).Over(s.Link.Buffer).Or(0), 1)
@@ -79,16 +80,17 @@ func (m *Meter) Measure(s *window.Snapshot, growth float64, asRetuned bool) *Tra
 	weights := t.agree(counted)
 	if factor := growth * counted * t.Room; weights != nil || math.Abs(factor-1) > 1e-9 {
 		m.scaled = weights.apply(append(m.scaled[:0], t.Bytes...), t.Spans, factor)
-		t.Bytes = m.scaled
+		t.Bytes, t.Sum = m.scaled, window.Total(m.scaled)
 	}
 	t.summariseVolume()
 	if asRetuned && t.timeline.retune(t.Spans, s.Link.Rate.Or(0)) {
 		m.warped, t.Slot = t.timeline.warp(m.warped[:0], t.Bytes), t.Slot*t.timeline.widening
 		t.Bytes, t.Segments, t.Spans = m.warped, nil, t.timeline.spans(s.Polls.Intervals)
-		t.mean = t.Total() / t.Seen()
+		t.Sum = t.Total()
+		t.mean = t.Sum / t.Seen()
 		t.Notes.Add(report.RateChanged, "the link's rate changed within the window, and each part of the traffic is judged against the rate of its time")
 	}
-	t.Scales, t.Sum = m.pyramid.Build(t.Bytes), t.Total()
+	t.Scales = m.pyramid.Build(t.Bytes)
 	t.Histograms = sync.OnceValue(func() *critical.Source {
 		m.source.Fit(t.Scales, critical.TwoLevels)
 		return &m.source
@@ -105,7 +107,7 @@ func (t *Traffic) summariseVolume() {
 	}
 	// A capture behind the queue misses the drops, which the counters have.
 	if len(t.Bytes) > 0 && (!t.Departures || seconds == 0) {
-		bytes, seconds = t.Total(), t.Seen()
+		bytes, seconds = t.Sum, t.Seen()
 		t.Summary.Packets = maybe.Of(t.Packets * t.Growth)
 	}
 	if s := &t.Summary; seconds > 0 {

@@ -155,7 +155,7 @@ func TestSteadyEdges(t *testing.T) {
 	}
 	for want, bytes := range map[error][]float32{histogram.ErrIdle: make([]float32, 50), histogram.ErrTooFew: {1, 2}} {
 		_, steady := Steady(bytes, 1, 1, 0.1)
-		_, overflow := Overflow(bytes, 1, 1, 0, 1)
+		_, overflow := overflowOf(bytes, 1, 1, 0, 1)
 		if !errors.Is(steady, want) || !errors.Is(overflow, want) {
 			t.Errorf("got %v and %v, want %v", steady, overflow, want)
 		}
@@ -231,7 +231,7 @@ func TestOverflowFollowsTheExactChance(t *testing.T) {
 		{0.9, 1000, 0, 2000}, {0.9, 1000, 800, 100}, {1, 2000, 1500, 1000}, {1.3, 1000, 0, 200},
 	} {
 		e := exact{service: int(total(bytes) / 30 / c.load), buffer: c.buffer}
-		got, err := Overflow(bytes, float64(e.service), float64(e.buffer), float64(c.depth), c.periods)
+		got, err := overflowOf(bytes, float64(e.service), float64(e.buffer), float64(c.depth), c.periods)
 		want := e.overflow(bytes, c.depth, c.periods)
 		// The grid misplaces the buffer's top by part of a step, which weighs
 		// more the steeper the tail is.
@@ -243,7 +243,7 @@ func TestOverflowFollowsTheExactChance(t *testing.T) {
 
 func TestOverflowOfAConstantRateIsCertain(t *testing.T) {
 	for periods, want := range map[int]float64{10: 0, 11: 1} {
-		if got, err := Overflow(slices.Repeat([]float32{110}, 10), 100, 150, 50, periods); got != want || err != nil {
+		if got, err := overflowOf(slices.Repeat([]float32{110}, 10), 100, 150, 50, periods); got != want || err != nil {
 			t.Errorf("within %d periods: %v, %v", periods, got, err)
 		}
 	}
@@ -256,7 +256,7 @@ func TestOverflowGrowsWithTheHorizon(t *testing.T) {
 		service, buffer := rapid.SampledFrom(sizes).Draw(t, "service"), rapid.SampledFrom(append(sizes, 0)).Draw(t, "buffer")
 		depth, last := buffer*rapid.Float64Range(0, 1.1).Draw(t, "depth"), 0.0
 		for _, periods := range []int{1, 2, 100, 100_000} {
-			got, err := Overflow(bytes, service, buffer, depth, periods)
+			got, err := overflowOf(bytes, service, buffer, depth, periods)
 			if err != nil || !(got >= last*(1-1e-9) && got <= 1) {
 				t.Fatalf("within %d periods: %v, %v; sooner: %v", periods, got, err, last)
 			}
@@ -271,7 +271,7 @@ func BenchmarkBounds(b *testing.B) {
 	for _, buffer := range []float64{5000, 100_000} {
 		for name, run := range map[string]func() error{
 			"steady":   func() error { _, err := Steady(bytes, 1100, buffer, 0.1); return err },
-			"overflow": func() error { _, err := Overflow(bytes, 1100, buffer, 0, 100_000); return err },
+			"overflow": func() error { _, err := overflowOf(bytes, 1100, buffer, 0, 100_000); return err },
 			"timeline": func() error { _, err := Timeline(stretches, 1100, buffer); return err },
 		} {
 			b.Run(fmt.Sprintf("%s/buffer=%.0f", name, buffer), func(b *testing.B) {
@@ -284,4 +284,12 @@ func BenchmarkBounds(b *testing.B) {
 			})
 		}
 	}
+}
+
+func overflowOf(bytes []float32, service, buffer, depth float64, periods int) (float64, error) {
+	samples, err := histogram.Check(bytes)
+	if err != nil {
+		return 0, err
+	}
+	return Overflow(samples, service, buffer, depth, periods)
 }

@@ -2,13 +2,13 @@ package bounds
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/losscast/losscast/model/internal/methods/hbsp/walk"
 	"github.com/losscast/losscast/model/internal/methods/histogram"
+	"github.com/losscast/losscast/model/internal/scales"
 )
 
 const (
@@ -24,7 +24,7 @@ type transitions [states][states]float64
 // Overflow returns the chance that a queue that now holds depth bytes overflows
 // at least once within the given number of periods. It is an estimate on a
 // coarse grid, not a bound. Its cost grows with the logarithm of the horizon.
-func Overflow(bytes []float32, service, buffer, depth float64, periods int) (float64, error) {
+func Overflow(samples histogram.Samples, service, buffer, depth float64, periods int) (float64, error) {
 	if err := walk.CheckQueue(service, buffer); err != nil {
 		return 0, err
 	}
@@ -33,10 +33,6 @@ func Overflow(bytes []float32, service, buffer, depth float64, periods int) (flo
 	}
 	if periods < 1 {
 		return 0, fmt.Errorf("the horizon must be at least one period, not %d", periods)
-	}
-	samples, err := histogram.Check(bytes)
-	if err != nil {
-		return 0, err
 	}
 	// A polled depth can exceed a configured buffer.
 	depth = min(depth, buffer)
@@ -77,7 +73,7 @@ func classMeans(samples histogram.Samples, service, buffer float64) walk.Moves {
 		n := 0
 		for _, b := range part {
 			busy[uint8(n)] = b
-			n += int(-uint64(math.Float32bits(b)) >> 63)
+			n += scales.Busy(b)
 		}
 		counts[0] += float64(len(part) - n)
 		for _, b := range busy[:n] {

@@ -3,6 +3,7 @@ package critical
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -88,6 +89,33 @@ func TestMassAndMeanAreKept(t *testing.T) {
 		got := new(Solver).Solve(&source, fifo.Queue{Service: all[0].Mean * (0.2 + 2*random.Float64()), Buffer: size * 10 * random.Float64()})
 		if !(got.Loss >= 0 && got.Loss <= 1 && math.Abs(floats.Sum(got.Depth[:])-1) < 1e-9) {
 			t.Errorf("seed %d: %+v", seed, got)
+		}
+	}
+}
+
+func TestFitAgreesWithCountingEveryPeriod(t *testing.T) {
+	for seed := range uint64(40) {
+		random := rand.New(rand.NewPCG(seed, 2))
+		slots, busy := make([]float32, 32+random.IntN(3000)), math.Pow(random.Float64(), 3)*1.2
+		for i := range slots {
+			if i == 20 || random.Float64() < busy {
+				slots[i] = float32(1 + int(1000*math.Exp(random.NormFloat64())))
+			}
+		}
+		cuts := []Levels{TwoLevels, EightLevels}[seed%2]
+		var source, plain Source
+		source.Fit(new(scales.Pyramid).Build(slots), cuts)
+		for _, scale := range source.scales {
+			l, arrivals := plain.level(scale.Scale, cuts), newClassifier(scale.Least, scale.Peak)
+			table, from := make([]tally, l.levels*l.levels*classes), l.at(plain.class[len(plain.class)-1])
+			for i, bytes := range scale.Bytes {
+				to := l.at(plain.class[i])
+				t := &table[(from*l.levels+to)*classes+arrivals.class(bytes)]
+				t.units, t.count, from = t.units+int64(bytes), t.count+1, to
+			}
+			if want := appendCells(nil, table, l.levels, 1); !slices.Equal(scale.cells, want) {
+				t.Fatalf("seed %d at %d slots: %v, want %v", seed, scale.Slots, scale.cells, want)
+			}
 		}
 	}
 }

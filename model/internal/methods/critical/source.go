@@ -2,6 +2,7 @@ package critical
 
 import (
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/losscast/losscast/model/internal/scales"
@@ -32,8 +33,11 @@ const (
 // length. Its zero value is ready for Fit, which reuses its memory.
 type Source struct {
 	scales []fitted
-	class  []uint16
-	table  []tally
+
+	// These are for the scale that is being fitted.
+	class []uint16 // of each period's moving average
+	busy  []uint64 // a bit for each period that is not idle
+	table []tally
 }
 
 type fitted struct {
@@ -58,37 +62,61 @@ type tally struct {
 func (s *Source) Fit(all []scales.Scale, cuts Levels) {
 	s.resize(len(all))
 	for n, scale := range all {
-		levelOf, levels := s.level(scale, cuts)
-		s.table = zeroed(s.table, levels*levels*classes)
-		s.placeInTable(scale, &levelOf, levels)
-		// Integers add up quicker than floats. Their unit is the finest in which any sum fits.
-		_, octave := math.Frexp(max(scale.Peak, 1e-20) * float64(len(scale.Bytes)))
-		perByte := math.Ldexp(1, 62-octave)
-		count(s.table, s.class, scale.Bytes, float32(perByte))
-		s.scales[n] = fitted{scale, levels, appendCells(s.scales[n].cells[:0], s.table, levels, perByte)}
+		l := s.level(scale, cuts)
+		perByte := s.count(scale, &l)
+		s.scales[n] = fitted{scale, l.levels, appendCells(s.scales[n].cells[:0], s.table, l.levels, perByte)}
 	}
 }
 
-// placeInTable replaces each period's entry in s.class by its place in s.table. Counting
-// in the same loop would stall the processor, which could not tell in time which tallies differ.
-func (s *Source) placeInTable(scale scales.Scale, levelOf *[classes]uint8, levels int) {
-	arrivals, class := newClassifier(scale.Least, scale.Peak), s.class[:len(scale.Bytes)]
+// count fills s.table, and returns the tallies' units in a byte. At short scales most periods
+// are idle, so it visits only the others, and works out the idle ones from what is left.
+func (s *Source) count(scale scales.Scale, l *levelling) (perByte float64) {
+	// Integers add up quicker than floats. Their unit is the finest in which any sum fits.
+	_, octave := math.Frexp(max(scale.Peak, 1e-20) * float64(len(scale.Bytes)))
+	perByte = math.Ldexp(1, 62-octave)
+	s.table = zeroed(s.table, l.levels*l.levels*classes)
+	table, class, periods, levels := s.table, s.class, scale.Bytes[:len(s.class)], l.levels
+	arrivals, unit := newClassifier(scale.Least, scale.Peak), float32(perByte)
+
 	// The series is closed into a ring, so that every level can be left and
 	// reached, and the chain has exactly the traffic's mean.
-	from := int(levelOf[class[len(class)-1]%classes])
-	for i, bytes := range scale.Bytes {
-		to := int(levelOf[class[i]%classes])
-		class[i] = uint16((from*levels+to)*classes + arrivals.class(bytes))
-		from = to
+	last, level := 0, l.at(class[0])
+	first := &table[(l.at(class[len(class)-1])*levels+level)*classes+arrivals.class(periods[0])]
+	first.units, first.count = int64(periods[0]*unit), 1
+	s.busy[0] &^= 1
+	for word, busy := range s.busy {
+		for ; busy != 0; busy &= busy - 1 {
+			i := word*64 + bits.TrailingZeros64(busy)
+			from, to := l.at(class[i-1]), l.at(class[i])
+			// Over idle periods the average moves one way, so a step to the next level was their only change.
+			if uint(level-from+1) <= 2 {
+				l.idle[level*maxLevels+from]++
+			} else {
+				l.walk(class[last:i])
+			}
+			t := &table[(from*levels+to)*classes+arrivals.class(periods[i])]
+			t.units += int64(periods[i] * unit)
+			t.count++
+			last, level = i, to
+		}
 	}
-}
+	l.walk(class[last:])
 
-func count(table []tally, places []uint16, periods []float32, perByte float32) {
-	for i, place := range places[:len(periods)] {
-		t := &table[place]
-		t.units += int64(periods[i] * perByte)
-		t.count++
+	// Idle periods are alone in the lowest class.
+	for to := range levels {
+		stayed := uint32(l.periods[to])
+		for from := range levels {
+			row := table[(from*levels+to)*classes:][:classes]
+			if from != to {
+				row[0].count += l.idle[from*maxLevels+to]
+			}
+			for i := range row {
+				stayed -= row[i].count
+			}
+		}
+		table[(to*levels+to)*classes].count += stayed
 	}
+	return perByte
 }
 
 // resize keeps each scale's cells, for their memory.
@@ -122,15 +150,38 @@ func (s *Source) Flatten(other *Source) {
 	}
 }
 
-// level classes each period's moving average into s.class, and returns the level
-// of each class and the number of levels. Every level has at least one period.
-func (s *Source) level(scale scales.Scale, cuts Levels) (levelOf [classes]uint8, levels int) {
-	s.class = slices.Grow(s.class[:0], len(scale.Bytes))[:len(scale.Bytes)]
+// A levelling parts the classes of the moving average into levels, each of which has at least one period.
+type levelling struct {
+	levels  int
+	ofClass [classes]uint8
+	periods [maxLevels]int
+	// idle[from·maxLevels + to] counts the idle periods that changed level. Its diagonal means nothing.
+	idle [maxLevels * maxLevels]uint32
+}
+
+func (l *levelling) at(class uint16) int { return int(l.ofClass[class%classes]) }
+
+// walk counts the changes of level in the idle periods that follow the first of these classes.
+func (l *levelling) walk(class []uint16) {
+	for i := 1; i < len(class); i++ {
+		l.idle[l.at(class[i-1])*maxLevels+l.at(class[i])]++
+	}
+}
+
+// level fills s.class and s.busy, and parts the classes at the cuts.
+func (s *Source) level(scale scales.Scale, cuts Levels) (l levelling) {
+	s.class, s.busy = slices.Grow(s.class[:0], len(scale.Bytes))[:len(scale.Bytes)], s.busy[:0]
 	// Below this a link is idle. Adding it keeps a long silence from decaying
 	// into subnormal numbers, which are slow.
 	idle := float32(scale.Least / 16)
 	averages := newClassifier(max(float64(idle), scale.Mean-8*math.Sqrt(scale.Variance)), scale.Peak+float64(idle))
-	count := averages.classAverages(s.class, scale.Bytes, float32(scale.Mean), idle)
+	var count [classes]int
+	average := float32(scale.Mean)
+	for first := 0; first < len(scale.Bytes); first += 64 {
+		var busy uint64
+		average, busy = averages.follow(scale.Bytes[first:min(first+64, len(scale.Bytes))], average, idle, s.class[first:], &count)
+		s.busy = append(s.busy, busy)
+	}
 
 	below, periods := 0, float64(len(scale.Bytes))
 	for class, n := range &count {
@@ -139,12 +190,14 @@ func (s *Source) level(scale scales.Scale, cuts Levels) (levelOf [classes]uint8,
 			cuts, crossed = cuts[1:], true
 		}
 		if crossed {
-			levels++
+			l.levels++
 		}
-		levelOf[class] = uint8(levels)
+		l.ofClass[class] = uint8(l.levels)
+		l.periods[l.levels] += n
 		below += n
 	}
-	return levelOf, levels + 1
+	l.levels++
+	return l
 }
 
 // A classifier cuts a range into classes of about equal relative width, which
@@ -165,17 +218,23 @@ func newClassifier(low, high float64) classifier {
 
 // class returns 0 for whatever lies below the range.
 func (c classifier) class(v float32) int {
-	return min(max(int((int32(math.Float32bits(v))-c.low)>>(c.shift&31))+1, 0), classes-1)
+	class := (int32(math.Float32bits(v))-c.low)>>(c.shift&31) + 1
+	if uint32(class) >= classes { // which is so rare that a branch costs less than a clamp
+		return min(max(int(class), 0), classes-1)
+	}
+	return int(class)
 }
 
-// classAverages sets the class of each period's moving average, and returns the periods in each.
-func (c classifier) classAverages(class []uint16, periods []float32, average, idle float32) (count [classes]int) {
+// follow carries a moving average through up to 64 periods, and sets and counts its class
+// at each. It returns the average, and a bit for each period that is not idle.
+func (c classifier) follow(periods []float32, average, idle float32, class []uint16, count *[classes]int) (_ float32, busy uint64) {
 	class = class[:len(periods)]
 	for i, bytes := range periods {
+		busy = busy>>1 | -uint64(math.Float32bits(bytes))&(1<<63)
 		average = (1-smoothing)*average + smoothing*(bytes+idle)
 		n := c.class(average)
 		class[i] = uint16(n)
-		count[n]++
+		count[uint(n)%classes]++
 	}
-	return count
+	return average, busy >> (64 - len(periods))
 }

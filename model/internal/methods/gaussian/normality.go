@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/mathext"
 
@@ -29,7 +30,7 @@ func Normality(series []float32) (float64, error) {
 		return 0, ErrTooShort
 	}
 	n := min(len(series), mostPlotted)
-	seen, normal := make([]float64, n), make([]float64, n)
+	seen := make([]float64, n)
 	for i := range n {
 		at := i
 		if n < len(series) {
@@ -38,11 +39,23 @@ func Normality(series []float32) (float64, error) {
 			at = int(part * float64(len(series)))
 		}
 		seen[i] = float64(series[at])
-		normal[i] = mathext.NormalQuantile((float64(i) + 0.5) / float64(n))
 	}
 	slices.Sort(seen)
 	if seen[0] == seen[n-1] {
 		return 0, ErrConstant
 	}
-	return stats.Correlation(seen, normal), nil
+	if n == mostPlotted {
+		return stats.Correlation(seen, usualQuantiles()), nil
+	}
+	return stats.Correlation(seen, quantiles(n)), nil
+}
+
+var usualQuantiles = sync.OnceValue(func() []float64 { return quantiles(mostPlotted) })
+
+func quantiles(n int) []float64 {
+	normal := make([]float64, n)
+	for i := range normal {
+		normal[i] = mathext.NormalQuantile((float64(i) + 0.5) / float64(n))
+	}
+	return normal
 }
