@@ -5,17 +5,31 @@ package clock
 
 import (
 	"context"
+	"math"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
-// Now returns the reading of CLOCK_MONOTONIC.
-func Now() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // fails only for a clock that does not exist
-	return time.Duration(now.Nano())
+// Go reads the same clock without a system call, but only as a time since some moment.
+var origin, atOrigin = findOrigin()
+
+// findOrigin reads the clock both ways. Of several tries it keeps the one that was least interrupted.
+func findOrigin() (moment time.Time, reading time.Duration) {
+	least := time.Duration(math.MaxInt64)
+	for range 5 {
+		var now unix.Timespec
+		before := time.Now()
+		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // fails only for a clock that does not exist
+		if took := time.Since(before); took < least {
+			moment, reading, least = before.Add(took/2), time.Duration(now.Nano()), took
+		}
+	}
+	return moment, reading
 }
+
+// Now returns the reading of CLOCK_MONOTONIC.
+func Now() time.Duration { return atOrigin + time.Since(origin) }
 
 // Wall returns the time of day, as the wall clock has it now, of a reading of Now.
 func Wall(monotonic time.Duration) time.Time {

@@ -36,6 +36,7 @@ type kernelPoller struct {
 	queue  config.Queue
 	reader *qdisc.Reader
 	known  map[accountKey]*account // those of the last poll
+	spare  map[accountKey]*account // the memory for those of the next
 }
 
 type accountKey struct{ queue, class string }
@@ -51,7 +52,11 @@ func (p *kernelPoller) poll(due time.Duration) ([]poll.Reading, error) {
 	if err := cmp.Or(err, poll.CheckMembers(len(queues))); err != nil {
 		return nil, err
 	}
-	p.known = make(map[accountKey]*account, len(known))
+	p.known, p.spare = p.spare, known
+	if p.known == nil {
+		p.known = map[accountKey]*account{}
+	}
+	clear(p.known)
 	read := func(key accountKey, counters qdisc.Counters) poll.Reading {
 		a := known[key]
 		if a == nil || a.identity != counters.Identity {

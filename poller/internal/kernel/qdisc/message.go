@@ -107,15 +107,21 @@ func (f field) uint64() uint64 {
 type attributes [cakeTinBulkFlows + 1]field
 
 func (f field) attributes() (found attributes, err error) {
-	// The library expects the last attribute to be padded, as the others are.
-	list, err := nl.ParseRouteAttr(append(f[:len(f):len(f)], make(field, -len(f)&(unix.RTA_ALIGNTO-1))...))
-	for _, attribute := range list {
-		if kind := int(attribute.Attr.Type & nl.NLA_TYPE_MASK); kind < len(found) && found[kind] == nil {
-			found[kind] = attribute.Value
+	// The library would make a list of each, which was most of a poll's garbage.
+	for len(f) >= unix.SizeofRtAttr {
+		size, kind := int(f.uint16(0)), int(f.uint16(2)&nl.NLA_TYPE_MASK)
+		if size < unix.SizeofRtAttr || size > len(f) {
+			return attributes{}, errBadAttribute
 		}
+		if kind < len(found) && found[kind] == nil {
+			found[kind] = f[unix.SizeofRtAttr:size]
+		}
+		f = f[min((size+unix.RTA_ALIGNTO-1)&^(unix.RTA_ALIGNTO-1), len(f)):]
 	}
-	return found, err
+	return found, nil
 }
+
+var errBadAttribute = errors.New("an attribute runs past the end of its message")
 
 // parse reads an RTM_NEWQDISC or RTM_NEWTCLASS message.
 func parse(message field, isClass bool) (*node, error) {
