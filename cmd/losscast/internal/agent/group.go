@@ -31,14 +31,15 @@ type group struct {
 	restarts chan counting
 	flows    *flow.Reservoir // nil unless they are asked for
 
-	mu       sync.Mutex // guards what follows, and the measurements of the members
-	target   report.Target
-	members  map[string]*queue // by the poller's name for them; "" until a pattern has matched
-	counting counting
-	ring     *window.Ring
-	feeds    []feed
-	polledAt time.Duration // when the poller last reported; 0 until it has
-	pollErr  string        // as last logged
+	mu        sync.Mutex // guards what follows, and the measurements of the members
+	target    report.Target
+	members   map[string]*queue // by the poller's name for them; "" until a pattern has matched
+	counting  counting
+	ring      *window.Ring
+	feeds     []feed
+	polledAt  time.Duration // when the poller last reported; 0 until it has
+	pollCount uint64
+	pollErr   string // as last logged
 }
 
 // counting is what a capture has to know of its queue.
@@ -53,6 +54,7 @@ type feed struct {
 	tried                  bool
 	heard                  time.Duration // when it last reported
 	packets, bytes, missed uint64
+	fullest                uint64 // the bytes of its largest batch since the last glance
 }
 
 func newGroup(a *Agent, sp spec, settings config.Queue) *group {
@@ -118,23 +120,24 @@ func (g *group) polled(result poller.Result) {
 	defer g.chooseCountingLocked()
 
 	g.polledAt = now
+	g.pollCount++
 	err := result.Err
 	if err != nil {
 		for _, q := range g.members {
 			q.polls.add(now, poller.Reading{Err: err})
 		}
 	} else {
-		members := make(map[string]*queue, len(result.Readings))
 		for _, reading := range result.Readings {
 			q := g.members[reading.Member]
 			if q == nil {
 				q = newQueue(g, reading.Member)
+				g.members[reading.Member] = q
 			}
 			q.polls.add(now, reading)
-			members[reading.Member] = q
+			q.lastPoll = g.pollCount
 			err = cmp.Or(err, reading.Err)
 		}
-		g.members = members
+		maps.DeleteFunc(g.members, func(_ string, q *queue) bool { return q.lastPoll != g.pollCount })
 	}
 
 	switch {
@@ -201,10 +204,11 @@ func (s sink) Count(batch capture.Batch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	f := &s.feeds[s.index]
-	f.bytes += s.ring.Add(s.index, batch.First, batch.Bytes, window.Counts{
+	bytes := s.ring.Add(s.index, batch.First, batch.Bytes, window.Counts{
 		Packets: batch.Packets, Largest: batch.Largest, Missed: batch.Missed,
 		Buffers: batch.Buffers, LargestBuffer: batch.LargestBuffer, Charged: batch.Charged, Responsive: batch.Responsive,
 	})
+	f.bytes, f.fullest = f.bytes+bytes, max(f.fullest, bytes)
 	f.packets += batch.Packets
 	f.missed += batch.Missed
 	f.heard = clock.Now()

@@ -53,14 +53,16 @@ func (f *future) annotate(r *report.Report) {
 	}
 }
 
+// endsWindow reports whether an evaluation stands for the window. They come once an interval, and the one nearest to its end does.
+func (f *future) endsWindow(now, interval time.Duration) bool { return now >= f.windowEnds-interval/2 }
+
 // remember leaves a point if the queue's latest report ends a window. It never touches the disk.
 func (a *Agent) remember(g *generation, q *queue) {
 	f, now := &q.future, clock.Now()
 	if f.windowEnds == 0 {
 		f.windowEnds = now + g.Window
 	}
-	// Evaluations come once an interval, and the one nearest to the window's end stands for it.
-	if now < f.windowEnds-g.Interval/2 {
+	if !f.endsWindow(now, g.Interval) {
 		return
 	}
 	f.windowEnds += g.Window

@@ -31,6 +31,8 @@ type polls struct {
 	read     bool // there has been one
 	err      error
 	failures int // in a row
+	// calmAt is when the last drop or mark will have left the window.
+	calmAt time.Duration
 
 	depths  []depth
 	moves   []move
@@ -109,6 +111,9 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 		return
 	}
 	m := moveOf(now, r)
+	if m.sums[drops] > 0 || m.sums[droppedBytes] > 0 || m.sums[marks] > 0 {
+		p.calmAt = now + p.window + p.window/mostMoves + r.Delta.Elapsed
+	}
 	if n := len(p.moves); n > 0 && now-p.moves[n-1].at < p.window/mostMoves {
 		p.moves[n-1].add(m)
 		return

@@ -28,13 +28,16 @@ const (
 type queue struct {
 	name  string
 	group *group
-	polls polls // guarded by group.mu
+	// These are guarded by group.mu.
+	polls    polls
+	lastPoll uint64 // the group's count of polls when one last named this queue
 
 	future future
 	latest atomic.Pointer[published]
 	// busy is held by the one worker that is evaluating the queue, and guards what follows.
 	busy     atomic.Bool
 	reviewer reviewer
+	lull     *lull       // nil unless the queue is idle
 	reason   report.Code // as last logged
 }
 
@@ -186,6 +189,17 @@ func (g *group) readCapturesLocked(a *window.Arrivals, c *provenance, now time.D
 }
 
 func (q *queue) readPollerLocked(out *window.Polls, c *provenance, start, now time.Duration) (up bool) {
+	source, p := q.pollerLocked(now), &q.polls
+	c.sources = append(c.sources, source)
+	if source.Up {
+		p.readCounters(out, start, now)
+		c.origins, c.notes = p.latest.Origins, append(c.notes, p.latest.Notes...)
+	}
+	return source.Up
+}
+
+// pollerLocked returns the state of the queue's poller.
+func (q *queue) pollerLocked(now time.Duration) report.Source {
 	g, p := q.group, &q.polls
 	source := report.Source{Name: g.spec.poller}
 	switch {
@@ -193,15 +207,12 @@ func (q *queue) readPollerLocked(out *window.Polls, c *provenance, start, now ti
 		source.Error = silence(now - g.polledAt)
 	case !p.down():
 		source.Up = true
-		p.readCounters(out, start, now)
-		c.origins, c.notes = p.latest.Origins, append(c.notes, p.latest.Notes...)
 	case p.err != nil:
 		source.Error = p.err.Error()
 	default:
 		source.Error = starting
 	}
-	c.sources = append(c.sources, source)
-	return source.Up
+	return source
 }
 
 func silence(lasted time.Duration) string {
@@ -225,8 +236,10 @@ func (q *queue) linkLocked(packet float64) report.Link {
 		link.Framing.Overhead = float64(settings.Overhead)
 	}
 	link.Buffer = maybe.Positive(polled.Limit.InBytes(link.Rate.Or(0), packet))
-	if named, err := report.NamedDiscipline(settings.Discipline); err == nil {
-		link = link.Under(named, packet)
+	if settings.Discipline != "" { // an error would be worded at every poll
+		if named, err := report.NamedDiscipline(settings.Discipline); err == nil {
+			link = link.Under(named, packet)
+		}
 	}
 	if settings.Buffer != (units.Buffer{}) {
 		link.Buffer, link.BufferOrigin = maybe.Positive(settings.Buffer.InBytes(link.Rate.Or(0), packet)), configured

@@ -112,7 +112,16 @@ func (a *Agent) update(w *worker, g *generation, q *queue) {
 	if q.refresh(&w.snapshot) {
 		return
 	}
-	r := a.evaluate(q, &w.evaluator, &w.snapshot, model.Options{Models: g.models(), Horizon: g.OverflowHorizon.Seconds()})
+	var r *report.Report
+	glance := q.glance()
+	// History is only ever given a window that was modelled.
+	if q.lull.lasts(glance, g.Setup) && !q.future.endsWindow(clock.Now(), g.Interval) {
+		r = q.repeat(q.lull)
+	}
+	if r == nil {
+		r = a.evaluate(q, &w.evaluator, &w.snapshot, model.Options{Models: g.models(), Horizon: g.OverflowHorizon.Seconds()})
+		q.lull = lullOf(r, glance, g.Setup)
+	}
 	r.Review = q.reviewer.review(r, clock.Now(), g.Window)
 	q.future.annotate(r)
 	q.publish(r)
