@@ -64,8 +64,8 @@ accuracy-kernel: need-test
 bench: need-test ## Measure each performance target beside its peer
 	go test -run '^$$' -bench '^BenchmarkTarget' -benchtime=1x -p 1 -timeout 60m ./...
 
-soak: need-test ## Run the agent through 20 minutes of traffic, faults and reloads
-	go test -tags soak -run TestSoak -timeout 30m -v ./e2e
+soak: need-test ## Run the agent through 20 minutes of traffic, faults and reloads; LOSSCAST_SOAK=1h for longer
+	go test -tags soak -run TestSoak -parallel 2 -timeout 0 -v ./e2e
 
 static: $(STATIC) ## Build dist/linux-ARCH/losscast, without libpcap, for amd64, arm64, armv7, mips and mipsle
 

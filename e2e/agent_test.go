@@ -51,6 +51,23 @@ func startCommand(tb testing.TB, ns *testnet.Namespace, command ...string) *agen
 	return a
 }
 
+// startBeside starts a binary on a port of its own, so that several can watch one namespace.
+func startBeside(tb testing.TB, ns *testnet.Namespace, binary, config string, port int, flags ...string) *agent {
+	tb.Helper()
+	address, path := fmt.Sprint("127.0.0.1:", port), writeFile(tb, "losscast.yml", config)
+	process := ns.Start(append([]string{binary, "run", "--config.file", path, "--web.listen-address", address}, flags...)...)
+	return reach(tb, process, path, func(ctx context.Context) (net.Conn, error) { return ns.Dial(ctx, "tcp", address) })
+}
+
+// reach waits until an agent is ready. Its client reaches it, whatever the URL says.
+func reach(tb testing.TB, process *testnet.Process, config string, dial func(context.Context) (net.Conn, error)) *agent {
+	tb.Helper()
+	transport := &http.Transport{DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx) }}
+	a := &agent{Process: process, tb: tb, client: &http.Client{Transport: transport}, config: config}
+	testenv.Eventually(tb, patience, func() error { _, err := a.get("/-/ready"); return err })
+	return a
+}
+
 // startOnLoopback starts an agent beside the test, where it can reach mock devices.
 func startOnLoopback(tb testing.TB, config string) *agent {
 	tb.Helper()
@@ -58,13 +75,7 @@ func startOnLoopback(tb testing.TB, config string) *agent {
 	address, path := listener.Addr().String(), writeFile(tb, "losscast.yml", config)
 	command := exec.Command(plainBinary(tb), "run", "--config.file", path, "--web.listen-address", address)
 	check(tb, listener.Close())
-	// The client reaches this agent, whatever the URL says.
-	client := &http.Client{Transport: &http.Transport{DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, network, address)
-	}}}
-	a := &agent{Process: testnet.Start(tb, command), tb: tb, client: client, config: path}
-	testenv.Eventually(tb, patience, func() error { _, err := a.get("/-/ready"); return err })
-	return a
+	return reach(tb, testnet.Start(tb, command), path, func(ctx context.Context) (net.Conn, error) { return new(net.Dialer).DialContext(ctx, "tcp", address) })
 }
 
 func get(client *http.Client, address string) (string, error) {

@@ -11,7 +11,10 @@ import (
 func inGuest(t *testing.T, body func()) {
 	t.Helper()
 	guest.Inside(t, guest.Options{Files: func() []string { return []string{plainBinary(t)} }}, func() {
-		buildPlain = func() (string, error) { return guest.Dir + "/losscast", nil }
+		useGuestsBinary()
 		body()
 	})
 }
+
+// useGuestsBinary makes plainBinary the copy that the guest was given.
+func useGuestsBinary() { buildPlain = func() (string, error) { return guest.Dir + "/losscast", nil } }

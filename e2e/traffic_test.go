@@ -106,7 +106,7 @@ func (s *sender) keepUp(load, meanFrames float64) {
 	s.tb.Cleanup(func() { <-done })
 	go func() {
 		defer close(done)
-		s.bursts(1, load, meanFrames, 30*time.Minute)
+		s.bursts(1, load, meanFrames, 24*time.Hour)
 	}()
 }
 

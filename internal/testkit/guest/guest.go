@@ -36,6 +36,7 @@ const insideVariable = "LOSSCAST_TEST_GUEST"
 type Options struct {
 	Systemd bool          // boot systemd, on the host's clock, and run as one of its services
 	Timeout time.Duration // by the host's clock; 0 is five minutes
+	Tags    string        // the build tags that the test needs
 
 	// Files is called on the host, and returns the files to copy into Dir.
 	// Programs belong here, since building them in the guest would take minutes.
@@ -55,7 +56,7 @@ func Inside(t *testing.T, options Options, body func()) {
 	}
 	need(t)
 	program := filepath.Join(t.TempDir(), "guest.test")
-	build := exec.Command("go", "test", "-c", "-vet=off", "-ldflags=-s -w", "-o", program)
+	build := exec.Command("go", "test", "-c", "-vet=off", "-tags="+options.Tags, "-ldflags=-s -w", "-o", program)
 	build.Dir = packageDir
 	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("building the test for the guest: %v\n%s", err, out)
