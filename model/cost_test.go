@@ -2,14 +2,16 @@ package model
 
 import (
 	"slices"
-	"syscall"
 	"testing"
-	"time"
 
 	"github.com/losscast/losscast/internal/modelname"
 	"github.com/losscast/losscast/internal/report"
+	"github.com/losscast/losscast/internal/testkit/testenv"
 	"github.com/losscast/losscast/model/internal/reference"
 )
+
+// defaults are the agent's options.
+var defaults = Options{Models: []string{modelname.Replay, modelname.HD, modelname.HBSP, modelname.Gaussian}, Horizon: 10}
 
 // BenchmarkTargetCake is one interval's work at the defaults, for the same window under tbf and under cake.
 func BenchmarkTargetCake(b *testing.B) {
@@ -61,21 +63,13 @@ func inTins(s *Snapshot) {
 // cpuToEvaluate returns the seconds of CPU that one evaluation takes, with the agent's default options.
 func cpuToEvaluate(b *testing.B, s *Snapshot) float64 {
 	const runs = 5
-	used := func() time.Duration {
-		var usage syscall.Rusage
-		if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
-			b.Fatal(err)
-		}
-		return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
-	}
-	options := Options{Models: []string{modelname.Replay, modelname.HD, modelname.HBSP, modelname.Gaussian}, Horizon: 10}
 	var evaluator Evaluator
-	if r := evaluator.Evaluate(s, options); !r.Valid() {
+	if r := evaluator.Evaluate(s, defaults); !r.Valid() {
 		b.Fatal(r.Verdict)
 	}
-	start := used()
+	start := testenv.CPUTime(b)
 	for range runs {
-		evaluator.Evaluate(s, options)
+		evaluator.Evaluate(s, defaults)
 	}
-	return (used() - start).Seconds() / runs
+	return (testenv.CPUTime(b) - start).Seconds() / runs
 }
