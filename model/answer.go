@@ -34,10 +34,18 @@ type answer struct {
 // counters, and carries what it learns into the what-if. For a plan, a rate or a
 // buffer that nobody gave is filled in with a usual one.
 func (e *Evaluator) answer(s *Snapshot, options Options, forPlan bool) answer {
-	actual := e.respond(s, e.meter.Measure(s, 1, true), s.Link, false)
+	measured := e.meter.Measure(s, 1, true)
+	fitHistograms := options.begin(func() {
+		// They are fitted on first use, and another core can be ahead of that.
+		if options.Beside != nil && !options.changeTheQueue() && measured.HasPackets() && s.Link.Rate.Known() {
+			measured.Histograms()
+		}
+	})
+	actual := e.respond(s, measured, s.Link, false)
 	if actual.reason == nil {
 		actual.reconcile()
 	}
+	fitHistograms()
 	if !options.changeTheQueue() && (!forPlan || actual.link.Rate.Known() && actual.link.Buffer.Known()) {
 		return actual
 	}

@@ -62,15 +62,20 @@ func (e *Evaluator) Evaluate(snapshot *Snapshot, options Options) *Report {
 	if a.Predict != nil {
 		r.Traffic.Load = maybe.Of(a.Mean / a.Rate)
 	}
+	var worst worstBursts
 	if a.reason == nil {
 		outlook := discipline.Outlook{Horizon: options.Horizon, Depth: r.Observed.Depth}
 		headline := sync.OnceValue(func() Prediction { return a.Prediction(outlook) })
 		question := methods.Case{Traffic: t, Curve: a.curve, Link: discipline.LinkOf(a.link).Actual(t), Headline: headline, FIFO: a.fifo}
-		models := sync.OnceValue(func() map[string]Comparison { return e.methods.Run(options.Models, question) })
-		if options.Beside != nil {
-			options.Beside(func() { models() })
-		}
-		r.Prediction, r.Provision, r.Models = headline(), methods.Provision(question, snapshot.Target.Loss), models()
+		compare := options.begin(func() { r.Models = e.methods.Run(options.Models, question) })
+		findBursts := options.begin(func() {
+			if options.Bursts && a.Plain {
+				worst.bursts, worst.first = detail.Bursts(a.Queue)
+			}
+		})
+		r.Prediction, r.Provision = headline(), methods.Provision(question, snapshot.Target.Loss)
+		findBursts()
+		compare()
 	}
 	if unfitted := cmp.Or(a.unfitted, &r.Prediction); unfitted.Loss.Known() {
 		r.Models[report.Unfitted] = Comparison{Loss: unfitted.Loss, Marks: unfitted.Marks}
@@ -79,12 +84,21 @@ func (e *Evaluator) Evaluate(snapshot *Snapshot, options Options) *Report {
 	if a.reason != nil {
 		a.Response = discipline.Response{}
 	}
-	r.Detail = describe(a.Queue, snapshot.Polls, r.Prediction, options)
+	r.Detail = describe(a.Queue, snapshot.Polls, r.Prediction, worst, options)
 	if snapshot.Arrivals.Flows != nil {
 		e.blame(r, snapshot, a)
 	}
 	judge.Conclude(r, options.changeTheQueue())
 	return r
+}
+
+// begin starts a task on another core, if there is one. Finish must be called: it waits for the task, or else does it.
+func (o Options) begin(task func()) (finish func()) {
+	finish = sync.OnceFunc(task)
+	if o.Beside != nil {
+		o.Beside(finish)
+	}
+	return finish
 }
 
 func (o Options) changeTheQueue() bool {
@@ -111,9 +125,15 @@ func classes(a answer, port *Prediction) (all []report.Class) {
 	return all
 }
 
+// worstBursts is what detail.Bursts returns.
+type worstBursts struct {
+	bursts []report.Burst
+	first  int
+}
+
 // describe returns the parts of the detail that the options ask for and the
 // queue can give, or nil. A queue without a prediction has no response.
-func describe(q size.Queue, polls Polls, p Prediction, options Options) *Detail {
+func describe(q size.Queue, polls Polls, p Prediction, worst worstBursts, options Options) *Detail {
 	replayed := p.Replayed.Known() && q.Plain
 	if !options.Curves && (!replayed || !options.Bursts && !options.Timeline) {
 		return nil
@@ -121,7 +141,7 @@ func describe(q size.Queue, polls Polls, p Prediction, options Options) *Detail 
 	var d Detail
 	bursts, focus := d.Bursts, detail.Busiest(q.Traffic)
 	if options.Bursts && replayed {
-		bursts, focus = detail.Bursts(q)
+		bursts, focus = worst.bursts, worst.first
 	}
 	if options.Curves {
 		d = detail.Traffic(q.Traffic, polls, focus, p.CriticalScale)

@@ -48,8 +48,9 @@ type run struct {
 var table = map[string]struct {
 	solve      func(run) (report.Model, error)
 	fromDepths bool // it can do without a capture
+	waits      bool // for the headline
 }{
-	modelname.Replay:     {solve: run.replay},
+	modelname.Replay:     {solve: run.replay, waits: true},
 	modelname.HBSP:       {solve: run.hbsp},
 	modelname.Markov:     {solve: run.markov},
 	modelname.SemiMarkov: {solve: run.semiMarkov},
@@ -60,8 +61,8 @@ var table = map[string]struct {
 	modelname.HDH:        {solve: run.hdh},
 	modelname.MD1N:       {solve: run.md1n},
 	modelname.Gaussian:   {solve: run.gaussian, fromDepths: true},
-	modelname.BoundLower: {solve: func(r run) (report.Model, error) { return r.bound(false) }},
-	modelname.BoundUpper: {solve: func(r run) (report.Model, error) { return r.bound(true) }},
+	modelname.BoundLower: {solve: func(r run) (report.Model, error) { return r.bound(false) }, waits: true},
+	modelname.BoundUpper: {solve: func(r run) (report.Model, error) { return r.bound(true) }, waits: true},
 }
 
 // ErrNeedsPackets is the answer of a model that polls cannot feed.
@@ -82,7 +83,16 @@ func (m *Runner) Run(names []string, c Case) map[string]report.Model {
 	r := run{Case: c, Runner: m}
 	r.bounds = sync.OnceValues(r.steadyBounds)
 	results := map[string]report.Model{}
+	// Those that wait come last, or they would keep the rest from running beside the headline.
+	var free, waiting []string
 	for _, name := range names {
+		if table[name].waits {
+			waiting = append(waiting, name)
+		} else {
+			free = append(free, name)
+		}
+	}
+	for _, name := range slices.Concat(free, waiting) {
 		method, known := table[name]
 		result, err := report.Model{}, cmp.Or(modelname.Check(name), ErrNeedsPackets)
 		if known && !c.FIFO {

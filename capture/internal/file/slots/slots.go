@@ -190,9 +190,19 @@ func (s *Sums) runs(earliest, latest int64) (runs []run, total int64) {
 		current.last = slot
 	}
 	for _, number := range slices.Sorted(maps.Keys(s.pages)) {
-		for i, bytes := range s.pages[number] {
-			if slot := number*pageSize + int64(i); bytes > 0 || len(s.carries) > 0 && s.carries[slot] > 0 {
-				extend(slot)
+		p, first, last := s.pages[number], number*pageSize, number*pageSize+pageSize-1
+		used := func(slot int64) bool { return p[slot&(pageSize-1)] > 0 || len(s.carries) > 0 && s.carries[slot] > 0 }
+		for last >= first && !used(last) {
+			last--
+		}
+		for slot := first; slot <= last; slot++ {
+			if !used(slot) {
+				continue
+			}
+			extend(slot)
+			if last-slot <= longest { // too little of the page is left to hold a long silence
+				current.last = last
+				break
 			}
 		}
 	}
@@ -236,13 +246,15 @@ func (s *Sums) convert(out []float32, first int64) {
 	for len(out) > 0 {
 		from := int(first & (pageSize - 1))
 		n := min(len(out), pageSize-from)
-		if p := s.pages[first>>pageShift]; p != nil {
+		switch p := s.pages[first>>pageShift]; {
+		case p == nil:
+		case len(s.carries) == 0:
 			for i, bytes := range p[from : from+n] {
-				sum := int64(bytes)
-				if len(s.carries) > 0 {
-					sum += int64(s.carries[first+int64(i)]) << 32
-				}
-				out[i] = float32(sum)
+				out[i] = float32(bytes)
+			}
+		default:
+			for i, bytes := range p[from : from+n] {
+				out[i] = float32(int64(s.carries[first+int64(i)])<<32 + int64(bytes))
 			}
 		}
 		out, first = out[n:], first+int64(n)
