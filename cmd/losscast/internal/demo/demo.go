@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	slot    = time.Millisecond
-	packet  = 1200
+	slot   = time.Millisecond
+	packet = 1200
 	// generated stands for a capture's method, and for a figure's origin.
 	generated = "generated"
 )
