@@ -60,6 +60,7 @@ ROWS ?= heldout
 accuracy-kernel: need-test
 	go run ./e2e/internal/lab/cmd record .tools/lab '$(ROWS)'
 	go run ./e2e/internal/lab/cmd score .tools/lab '$(ROWS)'
+	go run ./e2e/internal/lab/cmd flows .tools/lab '$(ROWS)'
 
 bench: need-test ## Measure each performance target beside its peer
 	go test -run '^$$' -bench '^BenchmarkTarget' -benchtime=1x -p 1 -timeout 60m ./...

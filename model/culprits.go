@@ -9,7 +9,7 @@ import (
 // blame adds to the report whose traffic it was. It must come last, because it
 // reuses the memory of the answer's response.
 func (e *Evaluator) blame(r *Report, s *Snapshot, a answer) {
-	e.finder.Load(&s.Arrivals, a.Traffic)
+	e.finder.Load(a.Traffic)
 	r.Senders = e.finder.Senders()
 	if a.reason != nil || a.inferred || len(r.Senders) == 0 {
 		return
@@ -29,9 +29,9 @@ func (e *Evaluator) blame(r *Report, s *Snapshot, a answer) {
 			r.Detail.Bursts[i].Parties = new(e.finder.In(burst, suspects))
 		}
 	}
-	r.Culprits = e.finder.Culprits(suspects, culprit.Outcome{Loss: p.Loss, Headroom: p.Headroom}, loses, func(others []float32) culprit.Outcome {
+	r.Culprits = e.finder.Culprits(suspects, culprit.Outcome{Loss: p.Loss, Headroom: p.Headroom}, loses, func(suspect culprit.Party, others []float32) culprit.Outcome {
 		paced := a.Queue // with its fit to the counters
-		paced.Traffic = e.meter.Pace(a.Traffic, others)
+		paced.Traffic = e.meter.Pace(a.Traffic, suspect.Has, others)
 		paced.Response = e.disciplines.For(a.link.Discipline).Serve(paced.Traffic, a.link, s.Link)
 		return culprit.Outcome{Loss: paced.Predict(paced.Link, discipline.Outlook{}).Loss, Headroom: paced.Headroom()}
 	})

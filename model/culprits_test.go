@@ -159,3 +159,46 @@ func TestFlowsChangeNothingElseInAReport(t *testing.T) {
 		t.Error(diff)
 	}
 }
+
+func TestFlowQueuesAreReplayedFromTheSample(t *testing.T) {
+	// Eight flows that burst together meet eight CoDels, and so lose sooner than one flow with the same bytes.
+	burst := volleys(1, 250, 2*mixRate)
+	loss := func(flows int) float64 {
+		mix := reference.Mix{{Packets: burst, Key: func(i int) flow.Key { return reference.UDP(7, 100, uint16(4000+i%flows)) }}}
+		return evaluateMix(mix, model.Options{Discipline: "fq_codel"}).Prediction.Loss.Or(0)
+	}
+	if one, eight := loss(1), loss(8); one == 0 || eight < 2*one {
+		t.Errorf("one flow loses %g, and eight lose %g", one, eight)
+	}
+}
+
+func BenchmarkEvaluateWithFlows(b *testing.B) {
+	const seconds = 300
+	random := rand.New(rand.NewPCG(1, 1))
+	var bursts []reference.Packet
+	for part := range seconds / mixSeconds {
+		for _, p := range volleys(uint64(part), 150, 3*mixRate) {
+			bursts = append(bursts, reference.Packet{Seconds: p.Seconds + float64(part*mixSeconds), Bytes: p.Bytes})
+		}
+	}
+	mix := reference.Mix{
+		reference.One(bursts, reference.UDP(7, 100, 4000)),
+		{Packets: reference.Poisson(0.5*mixRate, seconds, random), Key: func(i int) flow.Key { return reference.UDP(1000+i%5000, 100, 1000) }},
+	}
+	with := mix.Snapshot(mixRate, mixBuffer, flow.NewReservoir(seconds*time.Second, flow.Mask{}))
+	without := *with
+	without.Arrivals.Flows = nil
+	for _, discipline := range []string{"fifo", "cake"} {
+		for name, s := range map[string]*model.Snapshot{"with": with, "without": &without} {
+			b.Run(discipline+"/"+name, func(b *testing.B) {
+				named, _ := report.NamedDiscipline(discipline)
+				queue := *s
+				queue.Link = s.Link.Under(named, 1000)
+				var evaluator model.Evaluator
+				for b.Loop() {
+					evaluator.Evaluate(&queue, model.Options{})
+				}
+			})
+		}
+	}
+}

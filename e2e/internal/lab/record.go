@@ -172,7 +172,7 @@ func Quick(tb testing.TB) Scores {
 	if err := Record(tb.Context(), dir, chosen, tb.Output()); err != nil {
 		tb.Fatal(err)
 	}
-	scores, err := Score(dir, chosen)
+	scores, err := Score(dir, chosen, false)
 	if err != nil {
 		tb.Fatal(err)
 	}

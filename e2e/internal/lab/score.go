@@ -71,10 +71,10 @@ type Scores []RowScore
 
 // Score evaluates the recorded windows with the model as it is now. It returns
 // the scores of those that it could read, even with an error.
-func Score(dir string, rows []Row) (scores Scores, err error) {
+func Score(dir string, rows []Row, withFlows bool) (scores Scores, err error) {
 	var missing []string
 	for _, row := range rows {
-		score, failure := scoreRow(dir, row)
+		score, failure := scoreRow(dir, row, withFlows)
 		switch {
 		case errors.Is(failure, fs.ErrNotExist):
 			missing = append(missing, row.Name())
@@ -107,7 +107,7 @@ func (scores Scores) Misses() (misses []string) {
 	return misses
 }
 
-func scoreRow(dir string, row Row) (RowScore, error) {
+func scoreRow(dir string, row Row, withFlows bool) (RowScore, error) {
 	text, err := os.ReadFile(recordingPath(dir, row))
 	if err != nil {
 		return RowScore{}, err
@@ -118,6 +118,12 @@ func scoreRow(dir string, row Row) (RowScore, error) {
 		return RowScore{}, err
 	}
 	if err := json.Unmarshal(recording.Window, &snapshot); err != nil {
+		return RowScore{}, err
+	}
+	if withFlows {
+		snapshot.Arrivals.Flows, err = sampleOf(dir, row, snapshot.Arrivals.Start)
+	}
+	if err != nil {
 		return RowScore{}, err
 	}
 	var evaluator model.Evaluator

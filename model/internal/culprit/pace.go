@@ -15,15 +15,15 @@ type Outcome struct {
 }
 
 // Pacing must save this share of the loss, or add this to the headroom, to be worth anyone's trouble.
-const leastSaving, leastGain = 0.1, 0.03
+const leastSaving, leastGain = 0.1, 0.05
 
 // Culprits returns those of the suspects whose pacing would help, the worst first. It
 // calls pace with the slots that are left without each. A queue that loses goes by
 // its loss, and any other by its headroom.
-func (f *Finder) Culprits(suspects []Party, today Outcome, loses bool, pace func(others []float32) Outcome) []report.Culprit {
+func (f *Finder) Culprits(suspects []Party, today Outcome, loses bool, pace func(suspect Party, others []float32) Outcome) []report.Culprit {
 	culprits := []report.Culprit{}
 	for _, suspect := range suspects {
-		paced := pace(f.without(suspect))
+		paced := pace(suspect, f.without(suspect))
 		if loses && paced.Loss.Over(today.Loss).Below(1-leastSaving) || !loses && paced.Headroom.Over(today.Headroom).Above(1+leastGain) {
 			culprits = append(culprits, report.Culprit{Share: f.all.share(suspect, f.mask), LossIfPaced: paced.Loss, HeadroomIfPaced: paced.Headroom})
 		}

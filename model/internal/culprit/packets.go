@@ -11,7 +11,6 @@ import (
 
 	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/report"
-	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model/internal/traffic"
 )
 
@@ -36,21 +35,11 @@ type Finder struct {
 	paced   []float32
 }
 
-// Load turns to a window's sample. The traffic is that of the same arrivals.
-func (f *Finder) Load(a *window.Arrivals, t *traffic.Traffic) {
-	f.traffic, f.mask, f.all = t, a.Flows.Mask, slices.Grow(f.all[:0], flow.Capacity)
-	if len(a.Bytes) == 0 {
-		return
-	}
-	for _, part := range a.Flows.Parts {
-		for i := range part {
-			// Half a nanosecond keeps rounding from moving a packet on a slot's edge into the one before.
-			offset := (part[i].At - a.Flows.Origin).Seconds() + 0.5e-9
-			slot := min(int(a.Index(offset)), len(a.Bytes)-1)
-			if late := offset - a.Offset(slot); late >= 0 && late < 2*a.Slot { // a file's last slot may have been left out as incomplete
-				f.all = append(f.all, packet{Sample: &part[i], slot: int32(t.Place(slot))})
-			}
-		}
+// Load turns to a window whose flows were sampled.
+func (f *Finder) Load(t *traffic.Traffic) {
+	f.traffic, f.mask, f.all = t, t.Flows.Mask, slices.Grow(f.all[:0], flow.Capacity)
+	for slot, sample := range t.Samples() {
+		f.all = append(f.all, packet{Sample: sample, slot: int32(slot)})
 	}
 	slices.SortFunc(f.all, bySlot)
 }
@@ -117,7 +106,7 @@ func (p packets) worst(by field, n int) []group {
 // claim takes a party's packets out of all later scores.
 func (p packets) claim(party Party) {
 	for i := range p {
-		p[i].claimed = p[i].claimed || party.has(&p[i].Key)
+		p[i].claimed = p[i].claimed || party.Has(&p[i].Key)
 	}
 }
 
@@ -127,7 +116,7 @@ func (p packets) share(party Party, mask flow.Mask) report.Share {
 	for i := range p {
 		bytes := float64(p[i].Bytes)
 		all += bytes
-		if !party.has(&p[i].Key) {
+		if !party.Has(&p[i].Key) {
 			continue
 		}
 		own += bytes

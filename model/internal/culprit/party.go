@@ -43,7 +43,8 @@ type Party struct {
 	fixed field
 }
 
-func (p Party) has(key *flow.Key) bool {
+// Has reports whether a flow belongs to the party.
+func (p Party) Has(key *flow.Key) bool {
 	for f := source; f <= sourcePort; f <<= 1 {
 		if p.fixed&f != 0 && f.compareKeys(&p.key, key) != 0 {
 			return false

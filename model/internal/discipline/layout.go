@@ -45,6 +45,8 @@ type leaf struct {
 
 	assured, weight float64
 	priority        int
+	// dealt is empty unless its flows are replayed one by one.
+	dealt []dealt
 }
 
 func layOut(t *traffic.Traffic, described report.Link) layout {

@@ -31,6 +31,13 @@ func (r *replayer) load(t *traffic.Traffic, lay layout, width int) {
 		} else {
 			q.Offered = t.ClassSlots(q.Offered[:0], leaf.polls, leaf.room, width)
 		}
+		if len(leaf.dealt) == 0 {
+			q.Flows = nil
+		} else {
+			q.Flows = cmp.Or(q.Flows, new(sched.Flows))
+			q.Flows.Steady = t.Paced() * float64(width) * leaf.share
+			share(q.Flows, leaf.dealt, width, len(q.Offered))
+		}
 		r.queues[i] = q
 	}
 }
@@ -65,6 +72,9 @@ func (r *replayer) tree(lay layout, described, l Link, growth float64) *sched.Tr
 		q.Limit, q.AQM = leaf.limit*roomier, leaf.aqm(r.seconds, ease)
 		if len(r.queues) == 1 || leaf.share > 0.9 { // how classes share an overload shows only in the replay
 			q.AQM.Excess = max(r.mean*q.Growth*leaf.share-narrowest, 0)
+		}
+		if q.Flows != nil {
+			q.Flows.AQM = leaf.flowAQM(q.AQM, ease)
 		}
 		if leaf.AQM == (report.AQM{}) {
 			q.Limit = max(q.Limit*ease-(min(narrowest, q.Limit)+leaf.packet)/2, q.Limit*ease/2)

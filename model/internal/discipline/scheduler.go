@@ -23,6 +23,7 @@ type Scheduler struct {
 	coarse, fine replayer
 	outcomes     map[question][]outcome
 	shortcuts    shortcuts
+	dealt        []dealt // the memory of a leaf's
 }
 
 type question struct {
@@ -43,6 +44,12 @@ func (d *Scheduler) Serve(t *traffic.Traffic, described, measured report.Link) R
 		described.Buffer = cmp.Or(measured.Buffer, described.Buffer)
 	}
 	d.traffic, d.described, d.layout, d.outcomes = t, LinkOf(described), layOut(t, described), map[question][]outcome{}
+	for i := range d.layout.leaves[:d.layout.predicted] {
+		if leaf := &d.layout.leaves[i]; t.Flows != nil && leaf.takesSample() {
+			d.dealt = deal(d.dealt, t)
+			leaf.dealt = d.dealt
+		}
+	}
 	coarse, fine := d.layout.widths(t, d.described)
 	d.coarse.load(t, d.layout, coarse)
 	d.fine.width, d.fine.queues = fine, d.fine.queues[:0]
@@ -211,7 +218,11 @@ func (d *Scheduler) delay(l Link, leaves []int) report.Distribution {
 	var parts []report.Distribution
 	for _, i := range leaves {
 		leaf := &d.layout.leaves[i]
-		parts = append(parts, apart(r.delays[i], flowsOf(leaf.Discipline, leaf.polls)))
+		part := r.delays[i]
+		if len(leaf.dealt) == 0 {
+			part = apart(part, flowsOf(leaf.Discipline, leaf.polls))
+		}
+		parts = append(parts, part)
 		bin = max(bin, parts[len(parts)-1].Step)
 	}
 	shares := make([]float64, delayBins)

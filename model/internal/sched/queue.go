@@ -11,13 +11,24 @@ func (q *Queue) admit(step int) {
 	q.sent = 0
 }
 
+func (q *Queue) empty() {
+	q.backlog, q.owed, q.codel.above = 0, 0, false
+	if q.Flows != nil {
+		q.Flows.empty()
+	}
+}
+
 // settle ends a step: it drops what does not fit, and lets the AQM act.
 func (q *Queue) settle(step int) {
 	if q.backlog <= crumb {
-		q.backlog, q.owed, q.codel.above = 0, 0, false
+		q.empty()
 		if q.Delays != nil {
 			q.Delays[0] += q.sent
 		}
+		return
+	}
+	if q.Flows != nil {
+		q.Flows.settle(q, step)
 		return
 	}
 	if excess := q.backlog - q.Limit; excess > 0 {

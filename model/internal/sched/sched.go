@@ -23,6 +23,8 @@ type Queue struct {
 	AQM     AQM
 
 	Shapers []*Shaper // all that it passes
+	// Flows, if set, takes the place of the one AQM that otherwise stands for all flows.
+	Flows *Flows
 	// It gets Rate before any queue borrows. What is left goes to the lowest Priority, and among equals by Weight.
 	Rate     float64
 	Priority int
@@ -80,6 +82,9 @@ func (t *Tree) Start() {
 	}
 	for _, q := range t.Queues {
 		q.backlog, q.owed, q.signalled, q.codel, q.Tally = 0, 0, false, q.AQM.start(), Tally{}
+		if q.Flows != nil {
+			q.Flows.start(q)
+		}
 	}
 }
 
@@ -93,7 +98,7 @@ func (t *Tree) Skip(to int) {
 		s.tokens = s.Burst
 	}
 	for _, q := range t.Queues {
-		q.backlog, q.owed, q.codel.above = 0, 0, false
+		q.empty()
 	}
 }
 

@@ -3,6 +3,7 @@ package traffic
 import (
 	"sync"
 
+	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/window"
 	"github.com/losscast/losscast/model/internal/methods/critical"
 	"github.com/losscast/losscast/model/internal/scales"
@@ -11,14 +12,15 @@ import (
 // pacing says how a Traffic was made from the one that was measured.
 type pacing struct {
 	measured []float32
+	isPaced  func(*flow.Key) bool
 	spread   float32 // the bytes that the paced party has in each slot
 }
 
-// Pace returns t with all but the others' bytes spread evenly over the window. It takes
-// over their memory. Of t itself, the scales and histograms are no longer valid.
-func (m *Meter) Pace(t *Traffic, others []float32) *Traffic {
+// Pace returns t with a party's bytes spread evenly over the window. others is the slots without
+// them, and it takes over their memory. Of t itself, the scales and histograms are no longer valid.
+func (m *Meter) Pace(t *Traffic, isPaced func(*flow.Key) bool, others []float32) *Traffic {
 	paced := *t
-	paced.Bytes, paced.pacing = others, &pacing{t.Bytes, float32((t.Sum - window.Total(others)) / float64(len(others)))}
+	paced.Bytes, paced.pacing = others, &pacing{t.Bytes, isPaced, float32((t.Sum - window.Total(others)) / float64(len(others)))}
 	for i := range others {
 		others[i] += paced.pacing.spread
 	}
@@ -28,6 +30,14 @@ func (m *Meter) Pace(t *Traffic, others []float32) *Traffic {
 		return &m.source
 	})
 	return &paced
+}
+
+// Paced returns the bytes in each slot that belong to a paced party, and so to no sample.
+func (t *Traffic) Paced() float64 {
+	if t.pacing == nil {
+		return 0
+	}
+	return float64(t.pacing.spread)
 }
 
 // paceClass spreads the paced party's share of a class's periods. The party is taken to

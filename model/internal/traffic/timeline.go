@@ -121,6 +121,3 @@ func (t *Traffic) Counted(p *window.Polls) (loss, marks maybe.Float) {
 	}
 	return maybe.Of(dropped / bytes), maybe.Of(marked / packets)
 }
-
-// Place returns the slot of the traffic that holds a slot of the capture.
-func (t *Traffic) Place(slot int) int { return min(t.timeline.place(slot), len(t.Bytes)-1) }

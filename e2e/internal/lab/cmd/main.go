@@ -12,10 +12,11 @@ import (
 	"github.com/losscast/losscast/e2e/internal/lab"
 )
 
-const usage = `usage: go run ./e2e/internal/lab/cmd record|score DIR [PATTERN]
+const usage = `usage: go run ./e2e/internal/lab/cmd record|score|flows DIR [PATTERN]
 
 record  builds the agent, runs the rows in a guest, and keeps its windows and the truth in DIR
 score   judges the model on what DIR holds
+flows   does so for the rows with flow queues, first without a sample of their flows and then with one
 
 PATTERN is a regular expression for the rows' names, such as tuning, heldout, quick or 'cake.*tcp'`
 
@@ -44,9 +45,16 @@ func run(args []string) error {
 		defer stop()
 		return lab.Record(ctx, dir, rows, os.Stderr)
 	case "score":
-		scores, err := lab.Score(dir, rows)
-		fmt.Print(scores)
-		return err
+		return score(dir, rows, false)
+	case "flows":
+		rows = lab.WithFlowQueues(rows)
+		return errors.Join(score(dir, rows, false), score(dir, rows, true))
 	}
 	return errors.New(usage)
+}
+
+func score(dir string, rows []lab.Row, withFlows bool) error {
+	scores, err := lab.Score(dir, rows, withFlows)
+	fmt.Print(scores)
+	return err
 }
