@@ -106,11 +106,17 @@ func (r *Ring) Add(feed int, first int64, bytes []uint64, counts Counts) (total 
 		}
 	})
 	r.each(first, end, func(p *page, from int64, at, n int) {
-		slots := r.open(p)[at : at+n]
-		for i, b := range bytes[from-first:][:len(slots)] {
-			slots[i] += float32(b)
-			total += b
+		part, sum := bytes[from-first:][:n], uint64(0)
+		for _, b := range part {
+			sum += b
 		}
+		if sum > 0 { // so that a silent link's pages stay packed
+			slots := r.open(p)[at:][:len(part)]
+			for i, b := range part {
+				slots[i] += float32(int64(b))
+			}
+		}
+		total += sum
 	})
 	r.next[feed] = end
 	r.each(finished, slices.Min(r.next), func(p *page, _ int64, at, n int) {

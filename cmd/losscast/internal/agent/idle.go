@@ -18,8 +18,8 @@ const (
 	idleRoom = 4
 	// idleDrift is the share by which an idle window's bytes may move before it is modelled again.
 	idleDrift = 0.25
-	// shortestBatch is about the seconds of traffic that a capture hands over at a time.
-	shortestBatch = 0.25
+	// shortestBatch is how much traffic a capture hands over at a time, unless its slot is longer.
+	shortestBatch = 250 * time.Millisecond
 )
 
 // A glance is what a captured queue shows without a look at its slots.
@@ -54,7 +54,7 @@ func (q *queue) glance() glance {
 	link := q.linkLocked(window.AssumedPacket)
 	harmless := math.Inf(1) // where the rate is unknown, and so nothing is predicted
 	if link.Rate.Known() {
-		harmless = link.Rate.Or(0) * min(link.Reaction(), shortestBatch, g.target.Delay.Or(shortestBatch)) / idleRoom
+		harmless = link.Rate.Or(0) * min(link.Reaction(), shortestBatch.Seconds(), g.target.Delay.Or(math.Inf(1))) / idleRoom
 	}
 	idle := whole && packets <= idlePackets*g.spec.window.Seconds() && burst <= harmless && now >= q.polls.calmAt
 	return glance{idle, bytes, link, g.target}

@@ -69,7 +69,7 @@ func TestIdleQueueRepeatsWhatTheModelWouldSay(t *testing.T) {
 		if rig.modelled > 0 {
 			t.Errorf("with %d packets a batch, the queue was modelled again", packets)
 		}
-		rig.queue.lull = nil
+		rig.queue.lull.Store(nil)
 		fresh := *rig.update()
 		repeated.At = fresh.At
 		if rig.modelled != 1 || fresh.Valid() != (packets > 0) || !reflect.DeepEqual(repeated, fresh) {

@@ -3,7 +3,6 @@ package agent
 import (
 	"cmp"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/losscast/losscast/internal/maybe"
@@ -17,6 +16,8 @@ const (
 	mostMoves = 300
 	// leastMoves is how many are kept however old they are, to show the traffic's shape.
 	leastMoves = 60
+	// spareMoves is how many more there is room for, so that the rest seldom have to be shifted.
+	spareMoves = 8
 	// depthLasts is how long a depth passes for the present one, if polls come more often than that.
 	depthLasts = 30 * time.Second
 )
@@ -36,6 +37,7 @@ type polls struct {
 
 	depths  []depth
 	moves   []move
+	room    []move // the memory along which moves slides, from its start
 	classes map[string]*polls
 }
 
@@ -120,7 +122,10 @@ func (p *polls) add(now time.Duration, r poller.Reading) {
 	}
 	if n := len(p.moves); n == cap(p.moves) {
 		// Append would double the room, most of which would never be used.
-		p.moves = append(make([]move, 0, n+8), p.moves...)
+		if n+spareMoves/2 > cap(p.room) {
+			p.room = make([]move, 0, n+spareMoves)
+		}
+		p.moves = append(p.room, p.moves...)
 	}
 	p.moves = append(p.moves, m)
 }
@@ -208,7 +213,7 @@ func (p *polls) expire(now time.Duration) {
 	for len(p.moves)-old > leastMoves && p.moves[old].before(now-p.window) {
 		old++
 	}
-	p.moves = slices.Delete(p.moves, 0, old)
+	p.moves = p.moves[old:]
 }
 
 // inWindow returns the moves of the window. Where polls are slower than the

@@ -34,10 +34,10 @@ type queue struct {
 
 	future future
 	latest atomic.Pointer[published]
+	lull   atomic.Pointer[lull] // nil unless the queue is idle
 	// busy is held by the one worker that is evaluating the queue, and guards what follows.
 	busy     atomic.Bool
 	reviewer reviewer
-	lull     *lull       // nil unless the queue is idle
 	reason   report.Code // as last logged
 }
 

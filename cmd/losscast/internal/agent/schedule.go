@@ -65,9 +65,15 @@ func (a *Agent) schedule(ctx context.Context) {
 		var queues []*queue
 		a.loops[0].during(func() { queues = g.queues() })
 
-		start := time.Now()
+		start := clock.Now()
 		for i := range max(len(queues), 1) {
-			if !g.sleep(ctx, start.Add(interval/time.Duration(max(len(queues), 1))*time.Duration(i+1))) {
+			due := start + interval/time.Duration(max(len(queues), 1))*time.Duration(i+1)
+			// Waking costs more than repeating an idle queue's report, so that goes a little early,
+			// when the captures wake. The last queue keeps its time, which ends the interval.
+			if i+1 < len(queues) && queues[i].lull.Load() != nil {
+				due = due.Truncate(shortestBatch)
+			}
+			if !g.sleep(ctx, due) {
 				break
 			}
 			if len(queues) == 0 || !queues[i].busy.CompareAndSwap(false, true) {
@@ -97,9 +103,9 @@ func (a *Agent) schedule(ctx context.Context) {
 }
 
 // sleep waits for the deadline. It returns false early if the agent stops or g is replaced.
-func (g *generation) sleep(ctx context.Context, deadline time.Time) bool {
+func (g *generation) sleep(ctx context.Context, deadline time.Duration) bool {
 	select {
-	case <-time.After(time.Until(deadline)):
+	case <-time.After(deadline - clock.Now()):
 		return true
 	case <-g.replaced:
 	case <-ctx.Done():
@@ -115,12 +121,12 @@ func (a *Agent) update(w *worker, g *generation, q *queue) {
 	var r *report.Report
 	glance := q.glance()
 	// History is only ever given a window that was modelled.
-	if q.lull.lasts(glance, g.Setup) && !q.future.endsWindow(clock.Now(), g.Interval) {
-		r = q.repeat(q.lull)
+	if last := q.lull.Load(); last.lasts(glance, g.Setup) && !q.future.endsWindow(clock.Now(), g.Interval) {
+		r = q.repeat(last)
 	}
 	if r == nil {
 		r = a.evaluate(q, &w.evaluator, &w.snapshot, model.Options{Models: g.models(), Horizon: g.OverflowHorizon.Seconds()})
-		q.lull = lullOf(r, glance, g.Setup)
+		q.lull.Store(lullOf(r, glance, g.Setup))
 	}
 	r.Review = q.reviewer.review(r, clock.Now(), g.Window)
 	q.future.annotate(r)
