@@ -76,6 +76,7 @@ func Busy(bytes float32) int { return int(-uint64(math.Float32bits(bytes)) >> 63
 
 // Sum appends to dst the sums of width slots each, leaving out a partial last one.
 func Sum(dst, slots []float32, width int) []float32 {
+	dst = slices.Grow(dst, len(slots)/width)
 	for ; len(slots) >= width; slots = slots[width:] {
 		dst = append(dst, float32(window.Total(slots[:width])))
 	}
