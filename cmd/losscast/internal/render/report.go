@@ -3,9 +3,11 @@ package render
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/losscast/losscast/internal/maybe"
 	"github.com/losscast/losscast/internal/modelname"
@@ -101,9 +103,14 @@ func (p *page) models(r *report.Report) {
 		p.heading("Each model's own answer, for comparison")
 		p.row("model", "loss", "p99 delay", "mean queue", "scale", "")
 	}
+	unanswered := map[string][]string{} // by the reason
 	for _, name := range append([]string{report.Unfitted}, modelname.All()...) {
 		m, ok := r.Models[name]
 		if !ok {
+			continue
+		}
+		if m.Remark != "" && m == (report.Model{Remark: m.Remark}) {
+			unanswered[m.Remark] = append(unanswered[m.Remark], name)
 			continue
 		}
 		if name == report.Unfitted && m.Remark == "" {
@@ -116,6 +123,9 @@ func (p *page) models(r *report.Report) {
 			m.Remark = "departures " + rate(m.Departures) + "; " + m.Remark
 		}
 		p.row(name, cell(m.Loss, percent), cell(m.DelayP99, seconds), cell(m.MeanQueue, size), cell(m.Scale, seconds), m.Remark)
+	}
+	for _, reason := range slices.Sorted(maps.Keys(unanswered)) {
+		p.line("  No answer from " + strings.Join(unanswered[reason], ", ") + ": " + reason)
 	}
 	if rules := r.Provision; rules.Rate.Known() {
 		p.heading("Gaussian provisioning rules, for comparison")
