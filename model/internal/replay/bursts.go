@@ -2,6 +2,7 @@ package replay
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/losscast/losscast/model/internal/fifo"
@@ -18,33 +19,40 @@ type Burst struct {
 // most; the worst comes first.
 func Bursts(slots []float32, q fifo.Queue, n int) []Burst {
 	worst := make([]Burst, 0, n+1)
-	keep := func(burst Burst) {
+	var least Outcome
+	keep := func(first, end int, outcome Outcome) {
+		burst := Burst{first, end - first, float64(slices.Max(slots[first:end])), outcome}
 		at, _ := slices.BinarySearchFunc(worst, burst, func(a, b Burst) int {
 			return cmp.Or(cmp.Compare(b.Lost, a.Lost), cmp.Compare(b.Peak, a.Peak))
 		})
 		if at < n {
 			worst = slices.Insert(worst, at, burst)[:min(len(worst)+1, n)]
+			least = worst[len(worst)-1].Outcome
 		}
 	}
 
-	var burst Burst
+	// The min and max of floats are avoided, since they are slowed by allowing for NaN.
+	var first int
+	var outcome Outcome
 	for i, bytes := range slots {
-		depth := burst.End + float64(bytes) - q.Service
+		depth := outcome.End + float64(bytes) - q.Service
 		if depth <= 0 {
-			if burst.Slots > 0 {
-				keep(burst)
+			// Most are not among the worst, and that is plain from the last of those.
+			if i > first && (len(worst) < n || outcome.Lost >= least.Lost && (outcome.Lost > least.Lost || outcome.Peak >= least.Peak)) {
+				keep(first, i, outcome)
 			}
-			burst = Burst{First: i + 1}
+			first, outcome = i+1, Outcome{}
 			continue
 		}
-		burst.Slots++
-		burst.Largest = max(burst.Largest, float64(bytes))
-		burst.End = min(depth, q.Buffer)
-		burst.Lost += depth - burst.End
-		burst.Peak = max(burst.Peak, burst.End)
+		if depth > q.Buffer {
+			outcome.Lost += depth - q.Buffer
+			depth = q.Buffer
+		}
+		// Floats above 0 are ordered like their bits.
+		outcome.End, outcome.Peak = depth, math.Float64frombits(max(math.Float64bits(outcome.Peak), math.Float64bits(depth)))
 	}
-	if burst.Slots > 0 {
-		keep(burst)
+	if first < len(slots) {
+		keep(first, len(slots), outcome)
 	}
 	return worst
 }

@@ -68,18 +68,45 @@ func (s *Source) Fit(all []scales.Scale, cuts Levels) {
 	}
 }
 
-// count fills s.table, and returns the tallies' units in a byte. At short scales most periods
-// are idle, so it visits only the others, and works out the idle ones from what is left.
+// count fills s.table, and returns the tallies' units in a byte. The series is closed into a ring,
+// so that every level can be left and reached, and the chain has exactly the traffic's mean.
 func (s *Source) count(scale scales.Scale, l *levelling) (perByte float64) {
 	// Integers add up quicker than floats. Their unit is the finest in which any sum fits.
 	_, octave := math.Frexp(max(scale.Peak, 1e-20) * float64(len(scale.Bytes)))
 	perByte = math.Ldexp(1, 62-octave)
 	s.table = zeroed(s.table, l.levels*l.levels*classes)
-	table, class, periods, levels := s.table, s.class, scale.Bytes[:len(s.class)], l.levels
-	arrivals, unit := newClassifier(scale.Least, scale.Peak), float32(perByte)
+	busy := 0
+	for _, word := range s.busy {
+		busy += bits.OnesCount64(word)
+	}
+	if arrivals := newClassifier(scale.Least, scale.Peak); busy > len(scale.Bytes)/2 {
+		s.countAll(scale.Bytes, l, arrivals, float32(perByte))
+	} else {
+		s.countBusy(scale.Bytes, l, arrivals, float32(perByte))
+	}
+	return perByte
+}
 
-	// The series is closed into a ring, so that every level can be left and
-	// reached, and the chain has exactly the traffic's mean.
+// countAll first replaces each period's class by its place in the table. Counting in the same
+// loop would stall the processor, which could not tell in time which tallies differ.
+func (s *Source) countAll(periods []float32, l *levelling, arrivals classifier, unit float32) {
+	table, places, levels := s.table, s.class[:len(periods)], l.levels
+	from := l.at(places[len(places)-1])
+	for i, bytes := range periods {
+		to := l.at(places[i])
+		places[i] = uint16((from*levels+to)*classes + arrivals.class(bytes))
+		from = to
+	}
+	for i, place := range places {
+		t := &table[place]
+		t.units += int64(periods[i] * unit)
+		t.count++
+	}
+}
+
+// countBusy is for short scales, at which most periods are idle. It visits only the others, and works out the idle ones from what is left.
+func (s *Source) countBusy(periods []float32, l *levelling, arrivals classifier, unit float32) {
+	table, class, levels := s.table, s.class[:len(periods)], l.levels
 	last, level := 0, l.at(class[0])
 	first := &table[(l.at(class[len(class)-1])*levels+level)*classes+arrivals.class(periods[0])]
 	first.units, first.count = int64(periods[0]*unit), 1
@@ -116,7 +143,6 @@ func (s *Source) count(scale scales.Scale, l *levelling) (perByte float64) {
 		}
 		table[(to*levels+to)*classes].count += stayed
 	}
-	return perByte
 }
 
 // resize keeps each scale's cells, for their memory.
