@@ -79,6 +79,9 @@ func TestTheWindowForgetsAFlood(t *testing.T) {
 	if len(kept) != 900 || slices.ContainsFunc(kept, func(s Sample) bool { return s.Estimated || s.At < 3*time.Second }) {
 		t.Errorf("kept %d samples, want the last 900 packets as they were", len(kept))
 	}
+	if r.Read(time.Minute); len(samples(r)) > 0 {
+		t.Error("samples outlived their window on a silent link")
+	}
 }
 
 func TestAWindowThatWasReadNeverChanges(t *testing.T) {

@@ -157,12 +157,17 @@ type Window struct {
 	Parts [][]Sample
 }
 
-// Read returns the samples for arrivals that start at origin.
+// Read returns the samples for arrivals that start at origin. It forgets those that are
+// older, which on a silent link nothing would overwrite.
 func (r *Reservoir) Read(origin time.Duration) *Window {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	w := &Window{Origin: origin, Mask: r.mask}
-	for _, p := range r.parts {
+	for i := range r.parts {
+		p := &r.parts[i]
+		if r.span > 0 && time.Duration(p.number+1)*r.span <= origin {
+			p.samples = nil
+		}
 		w.Parts = append(w.Parts, p.samples)
 	}
 	return w
