@@ -202,3 +202,24 @@ func BenchmarkEvaluateWithFlows(b *testing.B) {
 		}
 	}
 }
+
+func TestPacingOneSenderLeavesTheShortBurstsOfAnother(t *testing.T) {
+	// Each burst fits in a slot, and a live capture draws only some of its packets.
+	mix := append(background(1000),
+		reference.One(volleys(1, 60, 100*mixRate), reference.UDP(8, 100, 4000)),
+		reference.One(volleys(2, 80, 100*mixRate), reference.UDP(7, 100, 4000)))
+	s := mix.Snapshot(mixRate, mixBuffer, flow.NewReservoir(0, flow.Mask{}))
+	var drawn []flow.Sample
+	for i, sample := range s.Arrivals.Flows.Parts[0] {
+		if i%10 == 0 {
+			sample.Bytes, sample.Estimated = 10*sample.Bytes, true
+			drawn = append(drawn, sample)
+		}
+	}
+	s.Arrivals.Flows.Parts[0] = drawn
+	r := new(model.Evaluator).Evaluate(s, model.Options{})
+	want := reference.Queue(mix.Pacing(3, mixSeconds).Packets(), mixRate, mixBuffer).Loss
+	if len(r.Culprits) == 0 || reference.Factor(r.Culprits[0].LossIfPaced.Or(0), want) > 1.25 {
+		t.Errorf("want a loss of %g if paced: %s", want, r.Verdict)
+	}
+}

@@ -29,7 +29,7 @@ func (s *Sample) survives(threshold float32, random *rand.Rand) bool {
 }
 
 // Capacity is the most samples that a reservoir holds, at 56 bytes each.
-const Capacity = 40_960
+const Capacity = 36_864
 
 // partsInWindow is the number of stretches of time that are thinned apart, so that
 // a flood leaves no coarser sample of the time after it.

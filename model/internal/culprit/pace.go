@@ -51,7 +51,7 @@ func (f *Finder) without(party Party) []float32 {
 	slices.SortFunc(f.work, func(a, b packet) int { return cmp.Or(bySize(a, b), bySlot(a, b)) })
 	var peers [33]witnesses
 	for run := range f.work.runs(bySize) {
-		peers[sizeOf(run[0].slot)] = witnesses{ahead: run, near: run, share: run[:min(len(run), enoughWitnesses)].unclaimedShare()}
+		peers[sizeOf(run[0].slot)] = witnesses{ahead: run, near: run, share: run[:min(len(run), enoughWitnesses)].unclaimedShare(), worth: run.neighboursWorth()}
 	}
 	for slot := range int32(len(f.paced)) {
 		if w := &peers[sizeOf(slot)]; len(w.near) > 0 {
@@ -70,6 +70,27 @@ type witnesses struct {
 	ahead packets // from the present slot on
 	near  packets // beginning with the nearest enoughWitnesses
 	share float32 // of those
+	worth float32 // the number of a slot's own samples that they count for
+}
+
+// neighboursWorth returns how many of a slot's own samples its neighbours' are worth. That is many where the
+// packets of one slot differ as often as those of near ones, and next to none where each burst has its own sender.
+func (p packets) neighboursWorth() float32 {
+	const apart = enoughWitnesses / 2
+	var within, between float32
+	for i := apart; i < len(p); i++ {
+		if p[i].slot != p[i-1].slot {
+			continue
+		}
+		if p[i].claimed != p[i-1].claimed {
+			within++
+		}
+		if p[i].claimed != p[i-apart].claimed {
+			between++
+		}
+	}
+	// This is the weight of a beta-binomial prior. The 1 keeps a few pairs from deciding it.
+	return min((within+1)/max(between-within, 1.0/enoughWitnesses), enoughWitnesses)
 }
 
 // shareOf returns the unclaimed share of the next slot of this size.
@@ -90,7 +111,10 @@ func (w *witnesses) shareOf(slot int32) float32 {
 	if len(w.near) < before {
 		w.share = w.near[:enoughWitnesses].unclaimedShare()
 	}
-	return w.share
+	if n == 0 {
+		return w.share
+	}
+	return (float32(n)*own.unclaimedShare() + w.worth*w.share) / (float32(n) + w.worth)
 }
 
 func (p packets) unclaimedShare() float32 {
