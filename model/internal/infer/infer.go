@@ -108,8 +108,8 @@ func positive(x float64) bool { return x > 0 && !math.IsInf(x, 0) }
 // explain adds what the reader must know of a finished fit.
 func (in *Inferrer) explain(r *Result, explained bool) {
 	if r.BufferAssumed {
-		r.Notes.Add(report.Assumed, "the queue reports no limit, so its buffer is taken as %s for a port of %s, and the interval allows for %s to %s: set `buffer` to narrow it",
-			units.Size(r.Central.Buffer), units.Rate(in.link.Rate), units.Size(r.Bursty.Buffer), units.Size(r.Calm.Buffer))
+		r.Notes.Add(report.Assumed, "the queue reports no limit, so its buffer is taken as %s from the port's speed, and the interval allows for %s to %s: set `buffer` to narrow it",
+			units.Size(r.Central.Buffer), units.Size(r.Bursty.Buffer), units.Size(r.Calm.Buffer))
 	}
 	// The slack is for a buffer that is still filling, and for the counters' timing.
 	const slack = 1.02
