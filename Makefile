@@ -8,7 +8,7 @@ NFPM := github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
 
 BUILD_PACKAGES := gcc libc6-dev libpcap-dev
 TEST_PACKAGES := iproute2 nftables ethtool tcpdump tshark snmp snmpd snmpsim prometheus chromium \
-	zstd lz4 xz-utils bzip2 systemd util-linux
+	zstd lz4 xz-utils bzip2 systemd util-linux iperf3 curl jq
 DIST_PACKAGES := busybox git iproute2 qemu-user rpm systemd util-linux zstd
 
 # What `make` fetched comes first. sudo drops /usr/local/go from the PATH, and Debian gives users no sbin.

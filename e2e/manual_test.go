@@ -67,6 +67,9 @@ func TestManualsExamplesRun(t *testing.T) {
 	dir, ran := exampleFiles(t), 0
 	example := regexp.MustCompile(`(?m)^ *((?:bin/|tshark .*\| )?losscast (?:analyze|plan|synth) .*)$`)
 	for _, page := range manualPages(t) {
+		if filepath.Base(page) == "tutorial.md" {
+			continue // its commands need the agent that TestTutorial starts
+		}
 		for _, match := range example.FindAllStringSubmatch(string(must(os.ReadFile(page))(t)), -1) {
 			if ran++; strings.Contains(shell(t, dir, match[1]), "no prediction") {
 				t.Errorf("%s: %s gives no prediction", filepath.Base(page), match[1])
