@@ -30,6 +30,13 @@ func startDemo(t *testing.T, arch string) demo {
 	return demo{ns.Start(program(arch, "demo", "--window=3s")...), ns.HTTPClient()}
 }
 
+// hasPredicted asks the log too, since a report goes stale while an emulated CPU works on the next.
+// The log alone will not do: it is silent about a queue that has a prediction from the start.
+func (d demo) hasPredicted(queue string) bool {
+	return strings.Contains(d.Output(), "msg=predicting queue="+queue) ||
+		exports(d.client, fmt.Sprintf(`losscast_prediction_valid{queue=%q} 1`, queue)) == nil
+}
+
 func (d demo) window(queue string) (snapshot window.Snapshot, err error) {
 	response, err := d.client.Get("http://127.0.0.1:10094/api/v1/window?name=" + queue)
 	if err != nil {
@@ -96,8 +103,7 @@ func TestDistDemoRunsAsOnAMD64(t *testing.T) {
 			emulated := startDemo(t, arch)
 			for _, queue := range demoQueues {
 				testenv.Eventually(t, 3*time.Minute, func() error {
-					// The log is asked, since a report goes stale while an emulated CPU works on the next.
-					if !strings.Contains(emulated.Output(), "msg=predicting queue="+queue) {
+					if !emulated.hasPredicted(queue) {
 						return fmt.Errorf("%s has had no prediction", queue)
 					}
 					got, err := emulated.window(queue)
