@@ -77,7 +77,7 @@ func measure(b *testing.B, wait, duration time.Duration, subjects ...*subject) {
 	}
 	for _, s := range subjects {
 		if valid := strings.Count(s.scrape(), "\nlosscast_predicted_loss_ratio{"); valid != s.predictions {
-			b.Errorf("%s has %d predictions, want %d", s.name, valid, s.predictions)
+			b.Errorf("%s has %d predictions, want %d, with %.1f%% of a core", s.name, valid, s.predictions, s.share)
 		}
 	}
 }
@@ -155,10 +155,14 @@ func BenchmarkTargetAfterTenMinutes(b *testing.B) {
 			{agent: newPorts(b, 64).carry(b, busy).watch(b), name: "busy", predictions: 64},
 			{agent: newPorts(b, 64).carry(b, trickle).watch(b), name: "trickle", predictions: 64},
 			{agent: newPorts(b, 64).watch(b), name: "silent"},
+			// It shows what the process costs, however few its queues.
+			{agent: newPorts(b, 1).watch(b), name: "1-silent"},
 		}
 		measure(b, filling, 5*time.Minute, subjects...)
-		for _, idle := range subjects[1:] {
-			b.ReportMetric(idle.share/subjects[0].share, idle.name+"/busy")
+		busyShare, fixed := subjects[0].share, subjects[3].share
+		for _, idle := range subjects[1:3] {
+			b.ReportMetric(idle.share/busyShare, idle.name+"/busy")
+			b.ReportMetric((idle.share-fixed)/(busyShare-fixed), idle.name+"/busy-beyond-the-process")
 		}
 	})
 	b.Run("SwitchPorts", func(b *testing.B) {

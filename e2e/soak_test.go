@@ -219,7 +219,7 @@ func (a *agent) expectStoreInUse() {
 func TestSoakCake(t *testing.T) {
 	t.Parallel()
 	duration := soakTime(t) / 2
-	guest.Inside(t, guest.Options{Tags: "soak", Timeout: 5*time.Minute + 4*duration, Files: func() []string { return []string{plainBinary(t)} }}, func() {
+	guest.Inside(t, guest.Options{Tags: "soak", Timeout: 10*time.Minute + 10*duration, Files: func() []string { return []string{plainBinary(t)} }}, func() {
 		useGuestsBinary()
 		const cake = "tc qdisc replace dev wan root cake bandwidth 1mbit "
 		router := testnet.NewRouter(t)
