@@ -87,7 +87,8 @@ func (a *agent) compressedScrape() float64 {
 	request := must(http.NewRequest(http.MethodGet, agentURL+"/metrics", nil))(a.tb)
 	request.Header.Set("Accept-Encoding", "gzip")
 	start := time.Now()
-	response := must(a.client.Do(request))(a.tb)
+	response, err := a.client.Do(request)
+	check(a.tb, err)
 	defer response.Body.Close()
 	must(io.Copy(io.Discard, response.Body))(a.tb)
 	if response.StatusCode != http.StatusOK || response.Header.Get("Content-Encoding") != "gzip" {

@@ -37,7 +37,7 @@ func (w *Window) Lost(q fifo.Queue) float64 { return w.lost(q, 0, len(w.arrivals
 // LostUpTo returns the bytes that q loses, or limit as soon as it has lost that many.
 func (w *Window) LostUpTo(q fifo.Queue, limit float64) float64 {
 	// A queue that loses much is found out sooner than the window is surveyed.
-	s := emptyBefore(0, q)
+	s := startOf(q)
 	s.run(w.arrivals[:len(w.arrivals)/16])
 	if inBytes(s.lost) >= limit {
 		return limit
@@ -51,7 +51,7 @@ func (w *Window) LostIn(q fifo.Queue, from, to int) float64 {
 }
 
 func (w *Window) lost(q fifo.Queue, from, to int, limit float64) float64 {
-	survey, empty := w.surveyFor(q), emptyBefore(0, q)
+	survey, empty := w.surveyFor(q), startOf(q)
 	var lost int64
 	for _, p := range survey.periods {
 		if p.peak <= empty.buffer || int(p.to) <= from || int(p.from) >= to {
@@ -75,7 +75,7 @@ func (w *Window) lost(q fifo.Queue, from, to int, limit float64) float64 {
 
 // Peak returns the deepest that q gets.
 func (w *Window) Peak(q fifo.Queue) float64 {
-	s := emptyBefore(0, q)
+	s := startOf(q)
 	for _, p := range w.surveyFor(q).periods {
 		if p.peak > s.peak && s.peak < s.buffer {
 			s.slot, s.depth = w.arrivals[p.from].slot-1, 0
@@ -109,7 +109,7 @@ func (w *Window) surveyFor(q fifo.Queue) *survey {
 }
 
 func appendPeriods(periods []period, arrivals []arrival, service float64) []period {
-	s, from := emptyBefore(0, fifo.Endless(service)), 0
+	s, from := startOf(fifo.Endless(service)), 0
 	for to := 0; to < len(arrivals); {
 		part := arrivals[to:min(to+stride, len(arrivals))]
 		s.runEndless(part)

@@ -57,9 +57,9 @@ type state struct {
 	lost, peak      int64
 }
 
-// emptyBefore returns q, empty as a slot begins.
-func emptyBefore(slot int32, q fifo.Queue) state {
-	return state{service: min(fixed(q.Service), fastest), buffer: fixed(q.Buffer), slot: slot - 1}
+// startOf returns q before the first slot.
+func startOf(q fifo.Queue) state {
+	return state{service: min(fixed(q.Service), fastest), buffer: fixed(q.Buffer), slot: -1}
 }
 
 // depthAfter returns the depth after a later slot, if nothing arrives until then.
@@ -81,7 +81,7 @@ func (s *state) run(arrivals []arrival) {
 
 // Parts returns the outcomes of n consecutive parts of equal length, each starting where the last left off.
 func (w *Window) Parts(q fifo.Queue, n int) (parts []Outcome) {
-	s := emptyBefore(0, q)
+	s := startOf(q)
 	for from := 0; n > 0; n-- {
 		to := from + (w.slots-from)/n
 		s.lost, s.peak = 0, 0
@@ -98,7 +98,7 @@ func (w *Window) Parts(q fifo.Queue, n int) (parts []Outcome) {
 // Seen adds to shares[i] the bytes that are admitted while the queue holds about
 // i·step bytes. Bursts meet a deeper queue than an observer with a clock does.
 func (w *Window) Seen(q fifo.Queue, step float64, shares []float64) {
-	s := emptyBefore(0, q)
+	s := startOf(q)
 	service, buffer, slot, depth := s.service, s.buffer, s.slot, s.depth
 	perStep := 1 / (step * perByte)
 	for _, a := range w.arrivals {
