@@ -90,7 +90,7 @@ func TestTutorial(t *testing.T) {
 				}
 				if err != nil || !want.MatchString(out) {
 					time.Sleep(time.Second)
-					return fmt.Errorf("%sprints (error: %v)\n%sand the page shows\n%s", commands, err, out, shown)
+					return errors.Join(err, fmt.Errorf("%sprints\n%sand the page shows\n%s", commands, out, shown))
 				}
 				return nil
 			})
