@@ -61,7 +61,8 @@ func sendTrains(trains ...train) {
 				}
 			}
 			pause := unix.NsecToTimespec(step.Nanoseconds())
-			for unix.Nanosleep(&pause, &pause) != nil { // a signal has cut it short
+			for cutShort := true; cutShort; {
+				cutShort = unix.Nanosleep(&pause, &pause) != nil
 			}
 		}
 	}()
@@ -118,7 +119,7 @@ func TestTheCulpritBehindNATIsNamedAndPacingItSavesWhatWasSaid(t *testing.T) {
 		within(t, queue+" loss if paced", loss, after, 1.25)
 	}
 
-	a.history("wan", 1)
+	a.history(1)
 	check(t, a.Stop())
 	private["the log"], private["the store"] = a.Output(), string(must(os.ReadFile(filepath.Join(dir, "history.db")))(t))
 	for place, content := range private {

@@ -18,7 +18,7 @@ import (
 const shortWindows = "interface: wan\nwindow: 1s\ninterval: 250ms"
 
 // history waits until the queue has so many points, and returns them.
-func (a *agent) history(queue string, least int) []report.Point {
+func (a *agent) history(least int) []report.Point {
 	a.tb.Helper()
 	var h report.History
 	testenv.Eventually(a.tb, patience, func() error {
@@ -54,7 +54,7 @@ func TestHistoryOutlivesAKill(t *testing.T) {
 	router, dir := testnet.NewRouter(t), t.TempDir()
 	keepSending(t, router, 80) // more than the buffer holds
 	a := startAgent(t, router.Middle, shortWindows, "--storage.path", dir)
-	before := a.history("wan", 5)[:3] // the newest may not have been written
+	before := a.history(5)[:3] // the newest may not have been written
 	a.await("wan", "likely loss", func(r *report.Report) bool { return r.Forecast != nil && r.Forecast.NextWindow.Probability.Above(0.6) })
 	if chance, _ := sample(a.scrape(), `losscast_loss_probability{horizon="window",queue="wan"}`); chance < 0.5 {
 		t.Errorf("the exported chance is %g beside a queue that drops", chance)
@@ -63,7 +63,7 @@ func TestHistoryOutlivesAKill(t *testing.T) {
 	_ = a.Wait(patience)
 
 	a = startAgent(t, router.Middle, shortWindows, "--storage.path", dir)
-	for i, p := range a.history("wan", 3)[:3] {
+	for i, p := range a.history(3)[:3] {
 		if !p.At.Equal(before[i].At) || p.Load != before[i].Load || p.Lossy != before[i].Lossy {
 			t.Errorf("point %d was %+v, and is %+v", i, before[i], p)
 		}
@@ -91,7 +91,7 @@ func TestTroubleWithTheStoreNeverStopsPredictions(t *testing.T) {
 			plainBinary(t), "run", "--config.file", writeFile(t, "losscast.yml", shortWindows), "--storage.path", dir)
 		a.awaitSample(fmt.Sprintf("losscast_storage_problem{problem=%q}", problem), 1)
 		prom.value(`ALERTS{alertname="LosscastStorageProblem",alertstate="firing",problem=%q}`, problem)
-		a.history("wan", 1)
+		a.history(1)
 		a.awaitPrediction("wan")
 		if log := a.Output(); !strings.Contains(log, "level=ERROR") || !strings.Contains(log, problem) {
 			t.Errorf("%s is not in the log:\n%s", problem, log)

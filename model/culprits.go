@@ -21,8 +21,9 @@ func (e *Evaluator) blame(r *Report, s *Snapshot, a answer) {
 	}
 	var suspects []culprit.Party
 	if !p.Adaptive { // such traffic fills whatever room another's pacing makes
-		buffer := a.Actual(a.Traffic).Effective(a.Traffic).Buffer
-		suspects = e.finder.Suspects(min(buffer, a.Burst+a.Rate*a.link.Reaction()), loss)
+		standIn := a.Actual(a.Traffic).Effective(a.Traffic)
+		standIn.Buffer = min(standIn.Buffer, a.Burst+a.Rate*a.link.Reaction())
+		suspects = e.finder.Suspects(standIn, loss)
 	}
 	if r.Detail != nil {
 		for i, burst := range r.Detail.Bursts {

@@ -223,3 +223,17 @@ func TestPacingOneSenderLeavesTheShortBurstsOfAnother(t *testing.T) {
 		t.Errorf("want a loss of %g if paced: %s", want, r.Verdict)
 	}
 }
+
+func TestBurstsThatNoRateWouldLoseStillUseUpHeadroom(t *testing.T) {
+	// Each is three quarters of the buffer, and comes at once.
+	var bursts []reference.Packet
+	for i := range mixSeconds * 32 {
+		bursts = append(bursts, reference.Packet{Seconds: float64(i / 32), Bytes: 1400})
+	}
+	r := evaluateMix(reference.Mix{
+		reference.One(reference.Steady(0.3*mixRate, mixSeconds), reference.UDP(1, 100, 1000)), reference.One(bursts, reference.UDP(7, 100, 4000)),
+	}, model.Options{})
+	if diff := cmp.Diff([]report.Party{connection}, parties(r)); diff != "" || r.Prediction.Replayed.Above(0) {
+		t.Error(r.Verdict, diff)
+	}
+}

@@ -19,21 +19,20 @@ const (
 	minorShare, majorShare, lead = 0.1, 0.25, 2.5
 )
 
-// Suspects returns the parties that stand out in the bursts which overflow a FIFO with this
-// buffer, at the rate that makes it lose this share. That one queue stands in for any
+// Suspects returns the parties that stand out in the bursts which overflow a FIFO, once the
+// traffic has grown or shrunk until that loses this share. It stands in for any
 // discipline, and for a queue that would lose only with more traffic.
-func (f *Finder) Suspects(buffer, loss float64) (suspects []Party) {
+func (f *Finder) Suspects(standIn fifo.Queue, loss float64) (suspects []Party) {
 	t := f.traffic
 	mean := t.Sum / float64(len(t.Bytes))
-	lost := func(service float64) float64 {
-		return replay.Run(t.Bytes, fifo.Queue{Service: service, Buffer: buffer}, 0).Lost / t.Sum
-	}
-	service, _ := search.Least(lost, loss, 2*mean, mean, max(t.Scales[0].Peak, mean))
+	at := func(service float64) fifo.Queue { return standIn.Grown(standIn.Service / service) }
+	lost := func(service float64) float64 { return replay.Run(t.Bytes, at(service), 0).Lost / t.Sum }
+	service, _ := search.Least(lost, loss, standIn.Service, mean, max(t.Scales[0].Peak, mean))
 	// The search ends on the side that loses less, which may be nothing at all.
-	q := fifo.Queue{Service: service * 0.999, Buffer: buffer}
+	q := at(service * 0.999)
 	f.work = append(f.work[:0], f.all...)
 	length := f.work.score(t.Bytes, q, func(p *packet) *float32 { return &p.harm })
-	f.work.score(t.Bytes, fifo.Queue{Service: (q.Service + mean) / 2, Buffer: buffer / 2}, func(p *packet) *float32 { return &p.nearHarm })
+	f.work.score(t.Bytes, fifo.Queue{Service: (q.Service + mean) / 2, Buffer: q.Buffer / 2}, func(p *packet) *float32 { return &p.nearHarm })
 	total, _ := f.work.harm()
 	if total <= 0 {
 		return nil
@@ -98,13 +97,15 @@ func (p packets) score(slots []float32, q fifo.Queue, harm func(*packet) *float3
 	return max(inBursts/max(bursts, 1), 1)
 }
 
-// beyondChance reports whether a group's harm rests on more than a few packets.
+// beyondChance reports whether a group's harm rests on more than a few packets, or recurs in the bursts that nearly overflowed.
 func (g group) beyondChance() bool {
-	var variance float64
+	var variance, nearVariance float64
 	for _, p := range g.packets {
 		variance += float64(p.harm) * float64(p.harm)
+		nearVariance += float64(p.nearHarm) * float64(p.nearHarm)
 	}
-	return g.score > 2*math.Sqrt(variance)
+	harm, near := g.harm()
+	return harm > 2*math.Sqrt(variance) || near > 4*math.Sqrt(nearVariance)
 }
 
 // isCrowd reports whether many senders share a group's harm, and send at the same times. Otherwise a

@@ -48,7 +48,7 @@ func blame(r *report.Report) string {
 	// dominant is the share from which a sender is worth naming for its volume alone.
 	const dominant = 0.5
 	sends := func(s report.Share) string {
-		return "; the traffic from " + s.Party.String() + " is " + units.Percent(s.Ratio) + " of the bytes"
+		return "; the traffic from " + s.String() + " is " + units.Percent(s.Ratio) + " of the bytes"
 	}
 	p := &r.Prediction
 	switch {

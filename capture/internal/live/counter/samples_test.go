@@ -3,6 +3,7 @@ package counter
 import (
 	"bytes"
 	"math"
+	"sync"
 	"testing"
 	"time"
 
@@ -116,9 +117,9 @@ func TestAFullRingLosesOnlySamples(t *testing.T) {
 func TestTheReaderWakesOnlyAtAQuarterFull(t *testing.T) {
 	woken := make(chan struct{}, 1<<12)
 	counter, program := drawing(t, longSlot, everyPacket, func(Sample) { woken <- struct{}{} })
-	done := make(chan error)
-	go func() { done <- counter.Wait(clock.Now() + time.Hour) }()
-	defer func() { _ = counter.samples.reader.Close(); <-done }()
+	var waiting sync.WaitGroup
+	waiting.Go(func() { _ = counter.Wait(clock.Now() + time.Hour) }) // it ends by being closed
+	defer func() { _ = counter.samples.reader.Close(); waiting.Wait() }()
 
 	repeat(t, program, make([]byte, 100), 350)
 	select {
