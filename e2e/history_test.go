@@ -17,12 +17,12 @@ import (
 
 const shortWindows = "interface: wan\nwindow: 1s\ninterval: 250ms"
 
-// history waits until the queue has so many points, and returns them.
+// history waits until the queue wan has so many points, and returns them.
 func (a *agent) history(least int) []report.Point {
 	a.tb.Helper()
 	var h report.History
 	testenv.Eventually(a.tb, patience, func() error {
-		check(a.tb, json.Unmarshal([]byte(must(a.get("/api/v1/history?name="+queue))(a.tb)), &h))
+		check(a.tb, json.Unmarshal([]byte(must(a.get("/api/v1/history?name=wan"))(a.tb)), &h))
 		if len(h.Points) < least {
 			return fmt.Errorf("%d points, want %d", len(h.Points), least)
 		}

@@ -128,6 +128,9 @@ func remedies(r *report.Report) string {
 		if d := r.Link.Discipline; len(r.Classes) > 0 && d.Kind != "cake" {
 			option += " (" + units.Number(rate/r.Link.Rate.Or(0)) + " times the rate of every class)"
 		}
+		if high := r.Prediction.RequiredRateHigh; high.Above(1.1 * rate) {
+			option += " (perhaps as much as " + high.Format(units.RateUp) + ")"
+		}
 		options = append(options, option)
 	}
 	if buffer, ok := r.Prediction.RequiredBuffer.Get(); ok {
