@@ -105,9 +105,16 @@ func (l *live) announce(state State) {
 
 // pump hands on each batch once it knows that the link was up, and the process awake, throughout.
 func (l *live) pump(ctx context.Context, watch *iface.Watch, source liveSource, state State, last time.Duration) error {
+	counter, counts := source.(*counterSource)
+	mayRest := counts && l.flows == nil && counter.counter.History() >= 2*restingInterval
+	quiet, interval := rest{busyAt: last}, batchInterval
 	for ctx.Err() == nil {
 		// All captures share their deadlines, so that the process wakes once for them.
-		batch, readErr := source.read(clock.Now().Truncate(batchInterval) + batchInterval)
+		deadline := clock.Now().Truncate(interval) + interval
+		if interval > batchInterval && !clock.Sleep(ctx, deadline-clock.Now()) {
+			break
+		}
+		batch, readErr := source.read(deadline)
 		changed, err := watch.Check()
 		err = cmp.Or(err, readErr) // in this order, because the watch words a dead link better
 		if err == nil && changed {
@@ -121,6 +128,9 @@ func (l *live) pump(ctx context.Context, watch *iface.Watch, source liveSource, 
 			return errGap
 		}
 		last, l.retry = now, firstRetry
+		if mayRest {
+			interval = quiet.interval(now, batch.Packets)
+		}
 		if l.flows != nil {
 			l.flows.sampler.Flush()
 			l.announce(state)
@@ -172,7 +182,7 @@ type State struct {
 
 // Sink receives a live capture's output, from one goroutine.
 type Sink interface {
-	// Count is called a few times a second while the capture is up, on a silent link too.
+	// Count is called at least once a second while the capture is up, on a silent link too.
 	Count(Batch)
 	// Changed is called after the first attempt to open, and when the state changes.
 	Changed(State)

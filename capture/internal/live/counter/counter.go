@@ -159,6 +159,9 @@ func (c *Counter) Read(first, end int64) (Counts, bool) {
 	return counts, c.ring.holds(first)
 }
 
+// History returns for how long the kernel keeps a slot.
+func (c *Counter) History() time.Duration { return time.Duration(c.ring.length) * c.ring.slot }
+
 // Check returns an error if somebody has removed the counter from its interface.
 func (c *Counter) Check() error {
 	for _, attached := range c.attachments {
