@@ -21,7 +21,7 @@ func (f *Finder) byBytes(some packets) packets {
 // Senders returns the ten hosts that sent most.
 func (f *Finder) Senders() (senders []report.Share) {
 	for _, g := range f.byBytes(f.all).worst(source, 10) {
-		senders = append(senders, f.all.share(Party{g.packets[0].Key, source}, f.mask))
+		senders = append(senders, f.all.share(Party{g.packets[0].Key, source}, f.traffic.Flows.Mask))
 	}
 	return senders
 }
@@ -35,7 +35,7 @@ func (f *Finder) In(burst report.Burst, suspects []Party) []report.Share {
 	total, _ := members.harm()
 	shares := []report.Share{}
 	list := func(party Party) {
-		if share := members.share(party, f.mask); share.Ratio >= leastShare {
+		if share := members.share(party, f.traffic.Flows.Mask); share.Ratio >= leastShare {
 			shares = append(shares, share)
 			members.claim(party)
 		}

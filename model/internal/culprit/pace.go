@@ -25,7 +25,7 @@ func (f *Finder) Culprits(suspects []Party, today Outcome, loses bool, pace func
 	for _, suspect := range suspects {
 		paced := pace(suspect, f.without(suspect))
 		if loses && paced.Loss.Over(today.Loss).Below(1-leastSaving) || !loses && paced.Headroom.Over(today.Headroom).Above(1+leastGain) {
-			culprits = append(culprits, report.Culprit{Share: f.all.share(suspect, f.mask), LossIfPaced: paced.Loss, HeadroomIfPaced: paced.Headroom})
+			culprits = append(culprits, report.Culprit{Share: f.all.share(suspect, f.traffic.Flows.Mask), LossIfPaced: paced.Loss, HeadroomIfPaced: paced.Headroom})
 		}
 	}
 	// Where two would each end nearly all the loss, the headroom tells them apart.

@@ -29,7 +29,6 @@ type packets []packet
 // Finder holds the sample of one window, in memory that it reuses. Its zero value is ready.
 type Finder struct {
 	traffic *traffic.Traffic
-	mask    flow.Mask
 	all     packets // in the order of their slots
 	work    packets
 	paced   []float32
@@ -37,7 +36,7 @@ type Finder struct {
 
 // Load turns to a window whose flows were sampled.
 func (f *Finder) Load(t *traffic.Traffic) {
-	f.traffic, f.mask, f.all = t, t.Flows.Mask, slices.Grow(f.all[:0], flow.Capacity)
+	f.traffic, f.all = t, slices.Grow(f.all[:0], flow.Capacity)
 	for slot, sample := range t.Samples() {
 		f.all = append(f.all, packet{Sample: sample, slot: int32(slot)})
 	}

@@ -74,17 +74,18 @@ func share(f *sched.Flows, packets []dealt, width, steps int) {
 	const enough = 16
 	f.Packets, f.Shares = f.Packets[:0], f.Shares[:0]
 	for _, p := range packets {
-		f.Packets = append(f.Packets, sched.Packet{Step: p.slot / int32(width), Bytes: p.Bytes, Queue: p.queue})
+		f.Packets = append(f.Packets, sched.Packet{Bytes: p.Bytes, Queue: p.queue})
 	}
+	stepOf := func(i int) int32 { return packets[i].slot / int32(width) }
 	next := 0
 	for step := range int32(steps) {
 		from, whole := next, true
-		for ; next < len(packets) && f.Packets[next].Step == step; next++ {
+		for ; next < len(packets) && stepOf(next) == step; next++ {
 			whole = whole && !packets[next].Estimated
 		}
 		to := next
 		for whole = whole && from < to; !whole && to-from < min(enough, len(packets)); {
-			if to == len(packets) || from > 0 && step-f.Packets[from-1].Step < f.Packets[to].Step-step {
+			if to == len(packets) || from > 0 && step-stepOf(from-1) < stepOf(to)-step {
 				from--
 			} else {
 				to++

@@ -5,7 +5,6 @@ const FlowQueues = 32
 
 // A Packet is a sample of a class's traffic.
 type Packet struct {
-	Step  int32
 	Bytes float32
 	Queue uint8
 }

@@ -1,11 +1,8 @@
 package traffic
 
 import (
-	"sync"
-
 	"github.com/losscast/losscast/internal/flow"
 	"github.com/losscast/losscast/internal/window"
-	"github.com/losscast/losscast/model/internal/methods/critical"
 	"github.com/losscast/losscast/model/internal/scales"
 )
 
@@ -24,11 +21,7 @@ func (m *Meter) Pace(t *Traffic, isPaced func(*flow.Key) bool, others []float32)
 	for i := range others {
 		others[i] += paced.pacing.spread
 	}
-	paced.Scales = m.pyramid.Build(others)
-	paced.Histograms = sync.OnceValue(func() *critical.Source {
-		m.source.Fit(paced.Scales, critical.TwoLevels)
-		return &m.source
-	})
+	m.buildScales(&paced)
 	return &paced
 }
 

@@ -90,13 +90,18 @@ func (m *Meter) Measure(s *window.Snapshot, growth float64, asRetuned bool) *Tra
 		t.mean = t.Sum / t.Seen()
 		t.Notes.Add(report.RateChanged, "the link's rate changed within the window, and each part of the traffic is judged against the rate of its time")
 	}
+	m.buildScales(t)
+	t.summariseSlots()
+	return t
+}
+
+// buildScales gives t its scales and histograms, in the memory of those that the meter built last.
+func (m *Meter) buildScales(t *Traffic) {
 	t.Scales = m.pyramid.Build(t.Bytes)
 	t.Histograms = sync.OnceValue(func() *critical.Source {
 		m.source.Fit(t.Scales, critical.TwoLevels)
 		return &m.source
 	})
-	t.summariseSlots()
-	return t
 }
 
 // summariseVolume finds the mean rate, from the capture or else from the counters.
